@@ -1,0 +1,22 @@
+import os
+import tempfile
+
+import pytest
+
+# Set before the frameworks load. The suite already keeps every core busy with processes.
+_kernels = tempfile.TemporaryDirectory(prefix="xsample-kernels-")
+os.environ.setdefault("XSAMPLE_CACHE_DIR", _kernels.name)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from .targets import TARGETS  # noqa: E402
+
+
+@pytest.fixture(params=TARGETS, ids=str)
+def target(request):
+    """Each way of running a formula, in each float type."""
+    with request.param.active():
+        yield request.param
+
+
+def pytest_unconfigure():
+    _kernels.cleanup()

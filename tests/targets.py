@@ -1,0 +1,126 @@
+"""Every way of running a formula: backend, path, device and float type."""
+
+import contextlib
+import os
+from dataclasses import dataclass
+from unittest import mock
+
+import array_api_strict as strict
+import jax
+import jax.numpy as jnp
+import numpy as np
+import torch
+
+from xsample._backends import numpy as numpy_backend
+from xsample._backends.torch import _operations
+from xsample._fused import _blocks
+
+
+def to_numpy(x):
+    if isinstance(x, torch.Tensor):
+        return x.detach().cpu().numpy()
+    if hasattr(x, "__array_namespace__") and x.__array_namespace__() is strict:
+        return np.from_dlpack(x.to_device(strict.Device("CPU_DEVICE")))
+    return np.asarray(x)
+
+
+@contextlib.contextmanager
+def always_fused():
+    """Send even small calls down the fused path, and fail rather than fall back."""
+    refusal = AssertionError("the formula could not be traced")
+    with (
+        mock.patch.object(numpy_backend, "LARGE", 2),
+        mock.patch.object(_blocks, "evaluate", side_effect=refusal),
+    ):
+        yield
+
+
+@contextlib.contextmanager
+def always_in_blocks(size=24):
+    with (
+        mock.patch.object(numpy_backend, "LARGE", 2),
+        mock.patch.object(_blocks, "BLOCK", size),
+        mock.patch.dict(os.environ, XSAMPLE_FUSED="0"),
+    ):
+        yield
+
+
+def torch_operations():
+    """Compute on CPU tensors as on an accelerator's: with torch's operations, reading no value."""
+    return mock.patch.object(_operations, "on_host", return_value=False)
+
+
+@dataclass(frozen=True)
+class Target:
+    backend: str
+    dtype: str
+    path: str = ""
+    device: str | None = None
+
+    def __str__(self):
+        return "-".join(filter(None, (self.backend, self.path, self.device, self.dtype)))
+
+    @property
+    def eps(self):
+        return float(np.finfo(self.dtype).eps)
+
+    @property
+    def tiny(self):
+        return float(np.finfo(self.dtype).tiny)
+
+    @property
+    def huge(self):
+        return float(np.finfo(self.dtype).max)
+
+    @property
+    def options(self):
+        """The keywords that make `sample` draw here."""
+        if self.backend == "strict":
+            return {"backend": strict, "dtype": self.dtype, "device": strict.Device(self.device)}
+        return {"backend": self.backend, "dtype": self.dtype, "device": self.device}
+
+    def active(self):
+        if self.backend == "jax":  # float32 is tested as users have it, without x64
+            return jax.enable_x64(self.dtype == "float64")
+        paths = {"fused": always_fused, "blocks": always_in_blocks, "ops": torch_operations}
+        return paths.get(self.path, contextlib.nullcontext)()
+
+    def array(self, values):
+        values = np.array(values, self.dtype)
+        if self.backend == "torch":
+            return torch.from_numpy(values).to(self.device or "cpu")
+        if self.backend == "strict":
+            return strict.asarray(values, device=self.options["device"])
+        return jnp.asarray(values) if self.backend == "jax" else values
+
+    def gradients(self, function, *values):
+        """The gradients of `function(*arrays).sum()`, as NumPy arrays."""
+        arrays = [self.array(value) for value in values]
+        if self.backend == "jax":
+            found = jax.grad(lambda arrays: function(*arrays).sum())(arrays)
+        else:
+            total = function(*[x.requires_grad_() for x in arrays]).sum()
+            found = torch.autograd.grad(total, arrays, materialize_grads=True)
+        return [to_numpy(gradient) for gradient in found]
+
+
+TARGETS = [
+    Target(backend, dtype, path, device)
+    for backend, path, device in [
+        ("numpy", "", None),
+        ("numpy", "fused", None),
+        ("numpy", "blocks", None),
+        ("jax", "", None),
+        ("torch", "", None),
+        ("torch", "fused", None),
+        ("torch", "ops", None),
+        ("strict", "", "device1"),
+        *[("torch", "", "cuda")] * torch.cuda.is_available(),
+        *[("torch", "", "mps")] * torch.backends.mps.is_available(),
+    ]
+    for dtype in ("float64", "float32")
+    if (device, dtype) != ("mps", "float64")
+]
+DIFFERENTIATING = [target for target in TARGETS if target.backend in ("jax", "torch")]
+# CPU tensors' values come from NumPy's paths: one torch target shows that they arrive.
+EVALUATING = [t for t in TARGETS if (t.backend, t.path) != ("torch", "fused")]

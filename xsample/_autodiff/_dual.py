@@ -1,0 +1,279 @@
+"""Dual numbers over any namespace. Nesting them gives higher derivatives."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+from .._formula import Array, Arrays, Counter, Shape
+from .._namespace import Namespace, State, Step, is_number
+from .._operators import Composites, StandIn
+
+# What a slope is with respect to: (argument, 0), or (argument, n) for the nth lookup in a table.
+Source: TypeAlias = tuple[int, int]
+Slopes: TypeAlias = dict[Source, Array]
+
+# The kinds of entry in a dictionary of duals taken apart.
+VALUE, SLOPE, INDEX = range(3)
+
+
+class Dual(StandIn):
+    __slots__ = ("slopes", "value", "xp")
+
+    def __init__(self, xp: DualNamespace, value: Array, slopes: Slopes) -> None:
+        self.xp, self.value, self.slopes = xp, value, slopes
+
+    @property
+    def shape(self) -> Shape:
+        return self.value.shape
+
+    @property
+    def dtype(self) -> Any:
+        return self.value.dtype
+
+
+class DualTable:
+    """A table argument, each lookup in which is a variable of its own."""
+
+    def __init__(self, xp: DualNamespace, value: Array, position: int) -> None:
+        self.xp, self.value, self.position = xp, value, position
+        self.shape, self.dtype = value.shape, value.dtype
+
+
+def _scaled(slopes: Slopes, factor: Array) -> Slopes:
+    return {s: factor if is_number(t) and t == 1 else t * factor for s, t in slopes.items()}
+
+
+def _sum(a: Slopes, b: Slopes) -> Slopes:
+    return {**a, **{s: a[s] + t if s in a else t for s, t in b.items()}}
+
+
+def _smooth(name: str, slope: Callable[[Any, Array, Array], Array]) -> Callable[..., Array]:
+    """A function of one argument, from `slope(xp, x, result)`."""
+
+    def function(self: DualNamespace, x: Array) -> Array:
+        x, slopes = self.split(x)
+        y = getattr(self.api, name)(x)
+        return self.join(y, self.chain(slopes, slope(self.api, x, y))) if slopes else y
+
+    return function
+
+
+def _flat(name: str) -> Callable[..., Array]:
+    """A function whose slope is zero."""
+    return lambda self, x: getattr(self.api, name)(self.stop_gradient(x))
+
+
+def _comparison(compare: Callable[[Array, Array], Array]) -> Callable[..., Array]:
+    return lambda self, a, b: compare(self.stop_gradient(a), self.stop_gradient(b))
+
+
+class DualNamespace(Composites, Namespace):
+    """Carries slopes beside the values of the namespace `api`."""
+
+    def __init__(self, api: Namespace) -> None:
+        self.api, self.order = api, api.order + 1
+        self.precision, self.device = api.precision, api.device
+        self.indices: dict[Source, Array] = {}
+
+    def split(self, x: Array) -> tuple[Array, Slopes]:
+        return (x.value, x.slopes) if type(x) is Dual and x.xp is self else (x, {})
+
+    def join(self, value: Array, slopes: Slopes) -> Array:
+        return Dual(self, value, slopes) if slopes else value
+
+    def chain(self, slopes: Slopes, factor: Array) -> Slopes:
+        """The chain rule where `factor` may be infinite: what did not vary still does not."""
+        if is_number(factor):
+            return _scaled(slopes, factor)
+        singular = ~self.api.isfinite(factor)
+        return {
+            s: t if is_number(slopes[s]) else self.api.where(singular & (slopes[s] == 0), 0.0, t)
+            for s, t in _scaled(slopes, factor).items()
+        }
+
+    def take_apart(self, arrays: Arrays) -> Arrays:
+        """Plain arrays under the keys `(VALUE, key)` and `(SLOPE, key, source)`."""
+        parts: Arrays = {}
+        for key, x in arrays.items():
+            parts[VALUE, key], slopes = self.split(x)
+            for source, slope in slopes.items():
+                parts[SLOPE, key, source] = self.api.array(slope)
+        return parts
+
+    def put_together(self, parts: Arrays) -> Arrays:
+        slopes: dict[Any, Slopes] = {key[1]: {} for key in parts if key[0] == VALUE}
+        for key, part in parts.items():
+            if key[0] == SLOPE:
+                slopes[key[1]][key[2]] = part
+        return {key: self.join(parts[VALUE, key], own) for key, own in slopes.items()}
+
+    # Arithmetic
+
+    def add(self, a: Array, b: Array) -> Array:
+        (a, da), (b, db) = self.split(a), self.split(b)
+        return self.join(a + b, _sum(da, db))
+
+    def subtract(self, a: Array, b: Array) -> Array:
+        (a, da), (b, db) = self.split(a), self.split(b)
+        return self.join(a - b, {**da, **{s: da[s] - t if s in da else -t for s, t in db.items()}})
+
+    def negative(self, x: Array) -> Array:
+        x, slopes = self.split(x)
+        return self.join(-x, {s: -t for s, t in slopes.items()})
+
+    def multiply(self, a: Array, b: Array) -> Array:
+        (a, da), (b, db) = self.split(a), self.split(b)
+        return self.join(a * b, _sum(_scaled(da, b), _scaled(db, a)))
+
+    def divide(self, a: Array, b: Array) -> Array:
+        (a, da), (b, db) = self.split(a), self.split(b)
+        quotient = a / b
+        slopes = _sum(da, _scaled(db, -quotient)) if db else da
+        return self.join(quotient, _scaled(slopes, 1 / b) if slopes else {})
+
+    def pow(self, a: Array, b: Array) -> Array:
+        (a, da), (b, db) = self.split(a), self.split(b)
+        power = a**b
+        slopes = self.chain(da, b * a ** (b - 1)) if da else {}
+        if db:
+            growth = self.api.where(power == 0, 0.0, power * self.api.log(self.api.array(a)))
+            slopes = _sum(slopes, self.chain(db, growth))
+        return self.join(power, slopes)
+
+    exp = _smooth("exp", lambda xp, x, y: y)
+    expm1 = _smooth("expm1", lambda xp, x, y: xp.exp(x))
+    log = _smooth("log", lambda xp, x, y: 1 / x)
+    log1p = _smooth("log1p", lambda xp, x, y: 1 / (1 + x))
+    log2 = _smooth("log2", lambda xp, x, y: 1 / (math.log(2) * x))
+    sqrt = _smooth("sqrt", lambda xp, x, y: 0.5 / y)
+    sin = _smooth("sin", lambda xp, x, y: xp.cos(x))
+    cos = _smooth("cos", lambda xp, x, y: -xp.sin(x))
+    tan = _smooth("tan", lambda xp, x, y: 1 + y * y)
+    atan = _smooth("atan", lambda xp, x, y: 1 / (1 + x * x))
+    sinh = _smooth("sinh", lambda xp, x, y: xp.cosh(x))
+    cosh = _smooth("cosh", lambda xp, x, y: xp.sinh(x))
+    tanh = _smooth("tanh", lambda xp, x, y: xp.cosh(x) ** -2)
+
+    floor, ceil, round, trunc = map(_flat, ("floor", "ceil", "round", "trunc"))
+    sign, isnan, isinf, isfinite = map(_flat, ("sign", "isnan", "isinf", "isfinite"))
+    less, less_equal, equal = map(_comparison, (operator.lt, operator.le, operator.eq))
+    greater, greater_equal, not_equal = map(_comparison, (operator.gt, operator.ge, operator.ne))
+
+    def astype(self, x: Array, dtype: Any) -> Array:
+        return x if x.dtype == dtype else self.api.astype(self.stop_gradient(x), dtype)
+
+    def polyval(self, coefficients: tuple[float, ...], x: Array) -> Array:
+        x, slopes = self.split(x)
+        if slopes:
+            derivative = tuple(power * c for power, c in enumerate(coefficients))[1:]
+            factor = self.api.polyval(derivative, x) if len(derivative) > 1 else derivative[0]
+            slopes = _scaled(slopes, factor)
+        return self.join(self.api.polyval(coefficients, x), slopes)
+
+    # Selection. At a tie, the first operand's slopes are taken whole.
+
+    def where(self, mask: Array, a: Array, b: Array) -> Array:
+        if type(mask) is bool:
+            return super().where(mask, a, b)
+        (a, da), (b, db) = self.split(a), self.split(b)
+        return self.join(self.api.where(mask, a, b), self.api.merge(mask, da, db))
+
+    def abs(self, x: Array) -> Array:
+        return self.where(x < 0, -x, x)
+
+    def copysign(self, x: Array, sign: Array) -> Array:
+        return self.abs(x) * self.api.copysign(self.array(1.0), self.stop_gradient(sign))
+
+    def maximum(self, a: Array, b: Array) -> Array:
+        return self._extreme(self.api.maximum, operator.lt, a, b)
+
+    def minimum(self, a: Array, b: Array) -> Array:
+        return self._extreme(self.api.minimum, operator.gt, a, b)
+
+    def _extreme(self, pick: Callable[..., Array], loses: Any, a: Array, b: Array) -> Array:
+        (a, da), (b, db) = self.split(a), self.split(b)
+        return self.join(pick(a, b), self.api.merge(loses(a, b), db, da) if da or db else {})
+
+    # Control flow
+
+    def branch(self, mask: Array, compute: Callable[[], Arrays], otherwise: Arrays) -> Arrays:
+        known = set(self.indices)
+
+        def compute_parts() -> Arrays:
+            parts = self.take_apart(compute())
+            return parts | {(INDEX, s): i for s, i in self.indices.items() if s not in known}
+
+        parts = self.api.branch(mask, compute_parts, self.take_apart(otherwise))
+        self.indices.update({key[1]: part for key, part in parts.items() if key[0] == INDEX})
+        for key in [key for key in parts if key[0] == SLOPE]:
+            parts.setdefault((VALUE, key[1]), 0.0)
+        return self.put_together(parts)
+
+    def loop(self, step: Step, state: State, limit: int) -> State:
+        lookups = len(self.indices)
+
+        def step_parts(count: Array, parts: Arrays) -> tuple[Arrays, Array]:
+            duals = self.put_together(parts)
+            stepped, done = step(count, tuple(duals[i] for i in range(len(state))))
+            if len(self.indices) != lookups:
+                raise TypeError("a table cannot be differentiated in a loop: use implicit_root")
+            return self.take_apart(dict(enumerate(stepped))), done
+
+        # Dry runs find every slope that the state will come to carry.
+        start = self.take_apart(dict(enumerate(map(self.array, state))))
+        while new := [key for key in step_parts(self.array(0.0), start)[0] if key not in start]:
+            start |= dict.fromkeys(new, self.array(0.0))
+
+        def flat_step(count: Array, flat: State) -> tuple[State, Array]:
+            parts, done = step_parts(count, dict(zip(start, flat, strict=True)))
+            return tuple(parts.get(key, 0.0) for key in start), done
+
+        flat = self.api.loop(flat_step, tuple(start.values()), limit)
+        duals = self.put_together(dict(zip(start, flat, strict=True)))
+        return tuple(duals[i] for i in range(len(state)))
+
+    def subroutine(self, function: Callable[..., State], *args: Array) -> State:
+        if any(self.split(arg)[1] for arg in args):
+            return function(self, *args)
+        return self.api.subroutine(function, *args)
+
+    # Tables and the rest
+
+    def lookup(self, table: Array, index: Array) -> Array:
+        if type(table) is not DualTable or table.xp is not self:
+            return self.api.lookup(table, index)
+        source = (table.position, len(self.indices) + 1)
+        self.indices[source] = self.constant(index, self.int32) if is_number(index) else index
+        return Dual(self, self.api.lookup(table.value, index), {source: 1.0})
+
+    def search(self, table: Array, value: Array, *, inclusive: bool = False) -> Array:
+        table, value = self.stop_gradient(table), self.stop_gradient(value)
+        return self.api.search(table, value, inclusive=inclusive)
+
+    def constant(self, value: Any, dtype: Any) -> Array:
+        return self.api.constant(value, dtype)
+
+    def counter(self, counter: Counter) -> tuple[Array, Array]:
+        return self.api.counter(counter)
+
+    def stop_gradient(self, x: Array) -> Array:
+        while type(x) is Dual or type(x) is DualTable:
+            x = x.value
+        return x
+
+    def with_value(self, x: Array, value: Array) -> Array:
+        x, slopes = self.split(x)
+        return self.join(self.api.with_value(x, self.stop_gradient(value)), slopes)
+
+    def primitive(self, primitive: Any, args: Sequence[Array]) -> Array:
+        values, all_slopes = zip(*map(self.split, args), strict=True)
+        result = self.api.primitive(primitive, values)
+        total: Slopes = {}
+        for position, slopes in enumerate(all_slopes):
+            if slopes and position in primitive.rules:
+                factor = primitive.rules[position](self.api, result, *values)
+                total = _sum(total, self.chain(slopes, factor))
+        return self.join(result, total)

@@ -1,0 +1,46 @@
+"""Derivatives that are taken at the answer, not through the steps that found it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+from .._formula import Array, Formula
+from .._namespace import Namespace
+
+Function: TypeAlias = Callable[..., Array]
+
+
+class Primitive:
+    """Decorates `function(xp, *arrays)` whose slopes are given by rules.
+
+    An argument with no rule is held constant. Rules are formulas too, and are differentiated in
+    turn for higher derivatives.
+    """
+
+    def __init__(self, function: Function) -> None:
+        self.function = function
+        self.rules: dict[int, Function] = {}
+        self.__doc__ = function.__doc__
+
+    def slope(self, position: int) -> Callable[[Function], Function]:
+        """Decorates `rule(xp, result, *arrays)`, the slope in the argument at `position`."""
+        return lambda rule: self.rules.setdefault(position, rule)
+
+    def __call__(self, xp: Namespace, *args: Array) -> Array:
+        if xp.framework_autodiff:
+            return xp.elementwise(Formula.of(self), [xp.array(arg) for arg in args])[0]
+        return xp.primitive(self, args)
+
+
+def implicit_root(xp: Namespace, root: Array, newton_step: Function) -> Array:
+    """`root`, with the derivatives that the implicit function theorem gives it.
+
+    `newton_step(x)` returns the residual at `x`, and the reciprocal of its slope. A Newton step
+    from the root moves nothing, but doubles the number of derivatives that are right.
+    """
+    x = root = xp.stop_gradient(root)
+    for _ in range(xp.order.bit_length()):
+        residual, inverse_slope = newton_step(x)
+        x = xp.with_value(x - xp.with_value(residual, xp.array(0.0)) * inverse_slope, root)
+    return x

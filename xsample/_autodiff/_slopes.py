@@ -1,0 +1,60 @@
+"""The slopes of a formula, as another formula."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from .._formula import Array, Arrays, Counter, Formula
+from .._namespace import Namespace
+from ._dual import INDEX, SLOPE, VALUE, Dual, DualNamespace, DualTable
+
+
+class Term(NamedTuple):
+    """`result` changes by `slope` times the change in an argument, or in that `entry` of it."""
+
+    result: Any
+    position: int
+    slope: Array
+    entry: Array | None
+
+
+def with_slopes(formula: Formula, positions: tuple[int, ...]) -> Formula:
+    """A formula for the results of `formula` and their slopes in the arguments at `positions`."""
+    options = (formula._replace(counter=None), positions)
+    return formula._replace(function=_differentiate, options=options)
+
+
+def _differentiate(
+    xp: Namespace, options: Any, counter: Counter | None, args: Sequence[Array]
+) -> Arrays:
+    formula, positions = options
+    dual, args = DualNamespace(xp), list(args)
+    for position in positions:
+        if position in formula.tables:
+            args[position] = DualTable(dual, args[position], position)
+        else:
+            args[position] = Dual(dual, args[position], {(position, 0): 1.0})
+    parts = dual.take_apart(formula.function(dual, formula.options, counter, args))
+    return parts | {(INDEX, source): index for source, index in dual.indices.items()}
+
+
+def split_slopes(parts: Arrays) -> tuple[Arrays, list[Term]]:
+    """What `with_slopes` computed, as the original results and the terms of their derivative."""
+    results = {key[1]: part for key, part in parts.items() if key[0] == VALUE}
+    terms = [
+        Term(key[1], key[2][0], part, parts.get((INDEX, key[2])))
+        for key, part in parts.items()
+        if key[0] == SLOPE
+    ]
+    return results, terms
+
+
+def push_forward(xp: Namespace, terms: Sequence[Term], tangents: Mapping[int, Array]) -> Arrays:
+    """The tangents of the results that vary, from those of the arguments."""
+    totals: Arrays = {}
+    for result, position, slope, index in terms:
+        tangent = tangents[position]
+        change = slope * (tangent if index is None else xp.lookup(tangent, index))
+        totals[result] = totals[result] + change if result in totals else change
+    return totals

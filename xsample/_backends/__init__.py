@@ -1,0 +1,131 @@
+"""All that knows an array library by name. A framework is imported only once it is in use."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._formula import Array
+from .._namespace import PRECISIONS, is_number
+from .numpy import NUMPY
+from .protocol import Backend, Library, Program
+
+__all__ = [
+    "NUMPY",
+    "Backend",
+    "Library",
+    "Program",
+    "common_library",
+    "compiling",
+    "library_of",
+    "read",
+    "resolve",
+]
+
+
+def compiling() -> bool:
+    """Whether `torch.compile` is tracing this Python, so that no value can be looked at."""
+    torch = sys.modules.get("torch")
+    return torch is not None and torch.compiler.is_compiling()
+
+
+def library_named(backend: Any) -> Library:
+    """The library for a `backend` argument: a name or a namespace."""
+    name = backend if isinstance(backend, str) else getattr(backend, "__name__", "")
+    name = name.removeprefix("array_api_compat.")
+    if name == "numpy":
+        return NUMPY
+    try:
+        if name in ("jax", "jax.numpy"):
+            from .jax import JAX
+
+            return JAX
+        if name == "torch":
+            from .torch import TORCH
+
+            return TORCH
+    except ImportError as error:
+        extra = name.partition(".")[0]
+        raise ImportError(f"this backend needs {extra}: pip install 'xsample[{extra}]'") from error
+    if not hasattr(backend, "asarray"):
+        raise ValueError(
+            f"backend must be 'numpy', 'jax', 'torch' or an Array API namespace, not {backend!r}"
+        )
+    from .standard import standard_library
+
+    return standard_library(backend)
+
+
+def library_of(x: object) -> Library | None:
+    """The library that an array or generator belongs to, or None for data on the host."""
+    if is_number(x) or x is None or isinstance(x, (np.ndarray, np.generic)):
+        return None
+    torch = sys.modules.get("torch")
+    if torch is not None and isinstance(x, (torch.Tensor, torch.Generator)):
+        return library_named("torch")
+    jax = sys.modules.get("jax")
+    if jax is not None and isinstance(x, jax.Array):
+        return library_named("jax")
+    if hasattr(x, "__array_namespace__") or hasattr(x, "__cuda_array_interface__"):
+        from array_api_compat import array_namespace
+
+        return library_named(array_namespace(x))
+    return None
+
+
+def read(x: Array) -> Array | None:
+    """`x` as a number or NumPy array, or None if it is traced or on an accelerator."""
+    library = library_of(x)
+    return x if library is None else library.read(x)
+
+
+def common_library(values: Sequence[Any], chosen: Library | None = None) -> Library | None:
+    """The one library of `values`. Copying between two would silently cut the gradient."""
+    for value in values:
+        library = library_of(value)
+        if chosen is None:
+            chosen = library
+        elif library is not None and library is not chosen:
+            raise TypeError(
+                f"cannot mix {chosen.name} and {library.name} in one call: "
+                "convert the arrays to one backend first"
+            )
+    return chosen
+
+
+def resolve(
+    values: Sequence[Any],
+    backend: Any = None,
+    dtype: Any = None,
+    device: Any = None,
+    rng: Any = None,
+) -> tuple[Backend, str]:
+    """The namespace in which to compute on `values`, and the name of the result's float type."""
+    chosen = None if backend is None else library_named(backend)
+    library = common_library(values, chosen) or library_of(rng) or NUMPY
+    if library is NUMPY:
+        own = [value for value in values if not is_number(value)]
+    else:
+        own = [value for value in values if library_of(value) is not None]
+    if dtype is None:
+        name = _promote([library.typed_as(x) for x in own]) or library.default_float()
+    else:
+        name = dtype if isinstance(dtype, str) else library.dtype_name(dtype)
+        if name not in PRECISIONS:
+            raise TypeError(f"dtype must be one of {', '.join(PRECISIONS)}, not {dtype!r}")
+    library.dtype(name)
+    return library.backend("float64" if name == "float64" else "float32", device, own), name
+
+
+def _promote(names: Sequence[str | None]) -> str | None:
+    widest = None
+    for name in names:
+        if name in PRECISIONS and name != widest:
+            if widest is None:
+                widest = name
+            else:
+                widest = "float64" if "float64" in (name, widest) else "float32"
+    return widest

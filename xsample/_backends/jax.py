@@ -1,0 +1,235 @@
+"""JAX. A call is one jitted function, and a formula is one `custom_jvp`."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.custom_derivatives import SymbolicZero
+
+from .._autodiff import push_forward, split_slopes, with_slopes
+from .._formula import Array, Arrays, Counter, Formula, Shape
+from .._namespace import PRECISIONS, State, Step, is_number
+from .numpy import NUMPY
+from .protocol import Backend, Library, Program
+
+
+class JaxOperations(Backend):
+    """The namespace inside a formula, where JAX differentiates nothing."""
+
+    api = jnp
+
+    def __init__(self, dtype: str, placement: Any = None) -> None:
+        self.library, self.precision, self.dtype = JAX, PRECISIONS[dtype], jnp.dtype(dtype)
+        self.integer = jax.dtypes.canonicalize_dtype(int)
+        self.placement = placement
+
+    def constant(self, value: Any, dtype: Any) -> Array:
+        return jnp.asarray(value, dtype)
+
+    def convert(self, x: Any, dtype: Any = None) -> Array:
+        dtype = dtype or self.dtype
+        if isinstance(x, jax.Array):
+            return x if x.dtype == dtype and not x.weak_type else lax.convert_element_type(x, dtype)
+        with np.errstate(all="ignore"):
+            return np.asarray(x, dtype)  # moved when it is first used
+
+    def may_hold(self, mask: Array) -> bool:
+        return True
+
+    def branch(self, mask: Array, compute: Callable[[], Arrays], otherwise: Arrays) -> Arrays:
+        # A conditional splits XLA's loop in two. That pays only if it spares many elements each.
+        otherwise = {key: self.array(value) for key, value in otherwise.items()}
+        if self.framework_autodiff or all(x.size <= mask.size for x in otherwise.values()):
+            return self.merge(mask, compute(), otherwise)
+        merged = jax.jit(lambda: self.merge(mask, compute(), otherwise))
+        layout = merged.eval_shape()
+
+        def skipped() -> Arrays:
+            return {key: _fill(otherwise.get(key, 0), like) for key, like in layout.items()}
+
+        return lax.cond(jnp.any(mask), merged, skipped)
+
+    def loop(self, step: Step, state: State, limit: int) -> State:
+        def turn(carry: Any) -> Any:
+            count, state, active = carry
+            return count + 1, *self.advance(step, count, state, active)
+
+        def unfinished(carry: Any) -> Array:
+            return (carry[0] < limit) & jnp.any(carry[2])
+
+        carry = (self.array(0.0), tuple(map(self.array, state)), self.array(True))
+        turn = jax.jit(turn)
+        # A carry keeps its shape, so it starts with the one that it would grow to.
+        while True:
+            layout = turn.eval_shape(carry)  # type: ignore[attr-defined]
+            settled = jax.tree.map(jnp.shape, layout) == jax.tree.map(jnp.shape, carry)
+            carry = jax.tree.map(_fill, carry, layout)
+            if settled:
+                return lax.while_loop(unfinished, turn, carry)[1]
+
+    def gather(self, flat: Array, index: Array) -> Array:
+        return flat.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+    def running_maximum(self, table: Array) -> Array:
+        return lax.cummax(table, table.ndim - 1)
+
+    def counter(self, counter: Counter) -> tuple[Array, Array]:
+        # Axis by axis, so that each device of a sharded result counts for itself, and in 32-bit
+        # words, so that x64 is not needed.
+        shape = counter.shape
+        high, low = (np.uint32(word) for word in divmod(counter.start, 2**32))
+        low = jnp.full(shape, low)
+        size = math.prod(shape)
+        wide = isinstance(size, int) and counter.start % 2**32 + size > 2**32
+        for axis in range(len(shape)):
+            index, stride = (
+                lax.broadcasted_iota(np.uint32, shape, axis),
+                math.prod(shape[axis + 1 :]),
+            )
+            term = index * jnp.asarray(stride % 2**32 if wide else stride, np.uint32)
+            low = low + term
+            if wide:
+                high = high + _high_word(index, stride) + (low < term).astype(np.uint32)
+        return jnp.asarray(high).astype(np.int32), low.astype(np.int32)
+
+
+def _high_word(index: Array, factor: int) -> Array:
+    """Bits 32 to 63 of `index * factor`, from products of 16-bit halves."""
+    top, bottom = index >> 16, index & 0xFFFF
+    factor_top, factor_bottom = np.uint32(factor >> 16 & 0xFFFF), np.uint32(factor & 0xFFFF)
+    middle = top * factor_bottom + (bottom * factor_bottom >> 16)
+    carry = (bottom * factor_top + (middle & 0xFFFF)) >> 16
+    return top * factor_top + (middle >> 16) + carry + index * np.uint32(factor >> 32)
+
+
+def _fill(x: Array, like: Any) -> Array:
+    return jnp.broadcast_to(jnp.asarray(x, like.dtype), like.shape)
+
+
+class JaxBackend(JaxOperations):
+    """The namespace outside formulas, where JAX differentiates each operation."""
+
+    order = 3
+    framework_autodiff = True
+
+    def stop_gradient(self, x: Array) -> Array:
+        return x if is_number(x) else lax.stop_gradient(x)
+
+    def with_value(self, x: Array, value: Array) -> Array:
+        return _with_value(*jnp.broadcast_arrays(x, self.array(value)))
+
+    def elementwise(self, formula: Formula, args: Sequence[Array]) -> Arrays:
+        return _elementwise(self.precision.name, formula, tuple(args))
+
+    def run(self, program: Program, shape: Shape, args: Sequence[Array]) -> Array:
+        if isinstance(self.placement, jax.Device):
+            args = jax.device_put(args, self.placement)
+        if program.pure:
+            result = _run_jitted(self.precision.name, program, shape, args)
+        else:
+            result = program(self, shape, [jnp.asarray(arg) for arg in args])
+        return result if self.placement is None else jax.device_put(result, self.placement)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _run_jitted(dtype: str, program: Program, shape: Shape, args: Sequence[Array]) -> Array:
+    return program(JaxBackend(dtype), shape, args)
+
+
+@jax.custom_jvp
+def _with_value(x: Array, value: Array) -> Array:
+    return value
+
+
+_with_value.defjvp(lambda args, tangents: (_with_value(*args), tangents[0]))
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _elementwise(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
+    return formula(JaxOperations(dtype), [jnp.asarray(arg) for arg in args])
+
+
+def _elementwise_jvp(dtype: str, formula: Formula, primals: Any, tangents: Any) -> Any:
+    varying = {
+        position: tangent
+        for position, tangent in enumerate(tangents[0])
+        if type(tangent) is not SymbolicZero and tangent.dtype != jax.dtypes.float0
+    }
+    parts = _elementwise(dtype, with_slopes(formula, tuple(varying)), primals[0])
+    results, terms = split_slopes(parts)
+    totals = push_forward(JaxOperations(dtype), terms, varying)
+    return results, {
+        key: _fill(totals[key], x)
+        if key in totals
+        else SymbolicZero(jax.typeof(x).to_tangent_aval())
+        for key, x in results.items()
+    }
+
+
+_elementwise.defjvp(_elementwise_jvp, symbolic_zeros=True)
+
+
+class JaxLibrary(Library):
+    name = "jax"
+    immutable = True
+
+    def backend(self, dtype: str, device: Any, arrays: Sequence[Array]) -> Backend:
+        return JaxBackend(dtype, jax.devices(device)[0] if isinstance(device, str) else device)
+
+    def dtype(self, name: str) -> Any:
+        if name == "float64" and self.default_float() != name:
+            raise ValueError("float64 on JAX needs jax.config.update('jax_enable_x64', True)")
+        return jnp.dtype(name)
+
+    def dtype_name(self, dtype: Any) -> str:
+        try:
+            return jnp.dtype(dtype).name
+        except TypeError:
+            return str(dtype)
+
+    def typed_as(self, x: Array) -> str | None:
+        return None if x.weak_type else x.dtype.name
+
+    def default_float(self) -> str:
+        return "float64" if jax.config.jax_enable_x64 else "float32"
+
+    def read(self, x: Array) -> Array | None:
+        if isinstance(x, jax.core.Tracer) or not x.is_fully_addressable:
+            return None
+        if any(device.platform != "cpu" for device in x.devices()):
+            return None
+        return np.asarray(x, np.float32 if x.dtype == jnp.bfloat16 else None)
+
+    def key_words(self, key: Array) -> tuple[Array, Array]:
+        typed = jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key)
+        if not typed and (key.dtype != np.uint32 or key.ndim == 0):
+            raise TypeError(
+                f"rng is a JAX array of {key.dtype}, not a key: use jax.random.key(seed)"
+            )
+        if key.ndim > (not typed):
+            raise ValueError(
+                f"rng must be one key, not an array of shape {key.shape}: use jax.vmap"
+            )
+        if typed and jax.random.key_impl(key) == "threefry2x32":
+            key = jax.random.key_data(key)
+        elif typed or key.shape != (2,):
+            key = jax.random.bits(key, (2,), np.uint32)
+        words = self.read(key)
+        return (key[0], key[1]) if words is None else (int(words[0]), int(words[1]))
+
+    def random_bits(self, generator: Any, shape: Shape, xp: Backend) -> Array:
+        if generator is None:
+            raise ValueError(
+                "JAX has no global generator: pass rng=, a seed or jax.random.key(seed)"
+            )
+        return NUMPY.random_bits(generator, shape, xp)
+
+
+JAX = JaxLibrary()

@@ -1,0 +1,90 @@
+"""What xsample asks of an array library."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from .._formula import Array, Shape
+from .._namespace import Namespace
+
+
+class Program(NamedTuple):
+    """A public call: `function(xp, settings, shape, args)`, with hashable `settings`."""
+
+    function: Callable[[Backend, Any, Shape, Sequence[Array]], Array]
+    settings: Any
+    # False if it calls a user's function, whose closure may change or hold traced values.
+    pure: bool = True
+
+    def __call__(self, xp: Backend, shape: Shape, args: Sequence[Array]) -> Array:
+        return self.function(xp, self.settings, shape, args)
+
+
+class Backend(Namespace):
+    """The namespace of a real array library, through which public calls run."""
+
+    library: Library
+
+    def convert(self, x: Any, dtype: Any = None) -> Array:
+        """A number, NumPy array or own array, on this device, in `dtype` or the working type."""
+        raise NotImplementedError
+
+    def run(self, program: Program, shape: Shape, args: Sequence[Array]) -> Array:
+        """`program(self, shape, args)`, compiled if the library compiles."""
+        return program(self, shape, args)
+
+    def finish(self, x: Array, shape: Shape, dtype: str | None) -> Array:
+        """A result as users get it: of the full shape, and rounded to `dtype` if one is given."""
+        if dtype is not None:
+            x = self.astype(x, self.library.dtype(dtype))
+        if tuple(x.shape) != shape:
+            x = self.api.asarray(self.api.broadcast_to(x, shape), copy=True)
+        return x
+
+
+class Library:
+    """An array library, before a float type and device are chosen."""
+
+    name: str
+    # Whether an array that was checked once stays as it was.
+    immutable = False
+
+    def backend(self, dtype: str, device: Any, arrays: Sequence[Array]) -> Backend:
+        """The namespace for float32 or float64 on `device`, or else where `arrays` live."""
+        raise NotImplementedError
+
+    def dtype(self, name: str) -> Any:
+        """The library's object for a float type, or an error if it has none."""
+        raise NotImplementedError
+
+    def dtype_name(self, dtype: Any) -> str:
+        """Such as "float32" or "int64", for one of the library's dtype objects."""
+        return str(dtype).rpartition(".")[2]
+
+    def typed_as(self, x: Array) -> str | None:
+        """The name of the type that `x` asks of a result, if it asks for one."""
+        return self.dtype_name(x.dtype)
+
+    def default_float(self) -> str:
+        return "float64"
+
+    def read(self, x: Array) -> Array | None:
+        """`x` as a NumPy array, or None if it is traced or on an accelerator."""
+        raise NotImplementedError
+
+    def stack(self, items: Sequence[Any], like: Array) -> Array:
+        """One array from a list that holds `like`, an array of this library."""
+        dtype = self.dtype_name(like.dtype)
+        if dtype not in ("float32", "float64"):
+            dtype = self.default_float()
+        xp = self.backend(dtype, None, [like])
+        return xp.stack([xp.convert(item) for item in items])
+
+    def key_words(self, key: Array) -> tuple[Array, Array]:
+        """The two Threefry key words that an array given as `rng` stands for."""
+        raise TypeError(f"rng must be a seed, a key or a generator, not a {self.name} array")
+
+    def random_bits(self, generator: Any, shape: Shape, xp: Backend) -> Array:
+        """Uniform int64 from one of the library's generators, or its default for None."""
+        raise NotImplementedError

@@ -1,0 +1,5 @@
+"""PyTorch."""
+
+from ._library import TORCH
+
+__all__ = ["TORCH"]

@@ -1,0 +1,133 @@
+"""A formula as one node of torch's autograd, which keeps only its inputs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch.autograd import forward_ad
+
+from ..._autodiff import push_forward, split_slopes, with_slopes
+from ..._formula import Array, Arrays, Formula
+from ._operations import TorchOperations, compute, transformed
+
+
+def elementwise(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
+    """The results of `formula`, differentiable to any order in either mode."""
+    call = _Call(dtype, formula)
+    if transformed():
+        results = _Transformable.apply(call, *args)
+    elif forward_ad._current_level >= 0 or (
+        torch.is_grad_enabled() and any(arg.requires_grad for arg in args)
+    ):
+        results = _Eager.apply(call, *args)
+    else:
+        return compute(dtype, formula, args)
+    return dict(zip(call.keys, results, strict=True))
+
+
+def pull_back(
+    dtype: str, formula: Formula, args: Sequence[Array], positions: Sequence[int], grads: Arrays
+) -> dict[int, Array]:
+    """The gradients of the arguments at `positions`, from those of the results."""
+    _, terms = split_slopes(elementwise(dtype, with_slopes(formula, tuple(positions)), args))
+    totals: dict[int, Array] = {}
+    for result, position, slope, index in terms:
+        if grads[result] is None:
+            continue
+        arg, change = args[position], grads[result] * slope
+        if index is None:
+            if change.shape != arg.shape:
+                change = torch.broadcast_tensors(change, arg)[0].sum_to_size(arg.shape)
+        else:
+            index = TorchOperations(dtype, arg.device).flat_index(arg.shape, index)
+            index, change = torch.broadcast_tensors(index, change)
+            zeros = change.new_zeros(math.prod(arg.shape))
+            change = zeros.index_add(0, index.reshape(-1), change.reshape(-1)).reshape(arg.shape)
+        totals[position] = totals[position] + change if position in totals else change
+    return {p: totals[p] if p in totals else torch.zeros_like(args[p]) for p in positions}
+
+
+class _Call:
+    """What autograd's functions cannot pass as tensors. `keys` names the results."""
+
+    def __init__(self, dtype: str, formula: Formula) -> None:
+        self.dtype, self.formula = dtype, formula
+        self.keys: list[Any] = []
+
+    def name(self, results: Arrays) -> tuple[Array, ...]:
+        self.keys = list(results)
+        return tuple(results.values())
+
+
+class _Rules(torch.autograd.Function):
+    @staticmethod
+    def remember(ctx: Any, call: _Call, args: Sequence[Array], results: Sequence[Array]) -> None:
+        ctx.call, ctx.layout = call, [(x.shape, x.is_floating_point()) for x in results]
+        ctx.set_materialize_grads(False)
+        ctx.save_for_backward(*args)
+        ctx.save_for_forward(*args)
+
+    @staticmethod
+    def backward(ctx: Any, *grads: Array) -> tuple[Array, ...]:
+        call, args = ctx.call, ctx.saved_tensors
+        positions = [p for p, needed in enumerate(ctx.needs_input_grad[1:]) if needed]
+        named = dict(zip(call.keys, grads, strict=True))
+        totals = pull_back(call.dtype, call.formula, args, positions, named)
+        return None, *map(totals.get, range(len(args)))
+
+    @staticmethod
+    def jvp(ctx: Any, _: None, *tangents: Array) -> tuple[Array, ...]:
+        call = ctx.call
+        varying = {p: tangent for p, tangent in enumerate(tangents) if tangent is not None}
+        # Forward mode is switched off here, which would make nested derivatives silently zero.
+        with forward_ad._set_fwd_grad_enabled(True):
+            args = [forward_ad.unpack_dual(arg).primal for arg in ctx.saved_tensors]
+            parts = elementwise(call.dtype, with_slopes(call.formula, tuple(varying)), args)
+            xp = TorchOperations(call.dtype, args[0].device)
+            totals = push_forward(xp, split_slopes(parts)[1], varying)
+            return tuple(
+                xp.array(totals.get(key, 0.0)).expand(shape).contiguous() if floating else None
+                for key, (shape, floating) in zip(call.keys, ctx.layout, strict=True)
+            )
+
+
+class _Eager(_Rules):
+    """The form without `setup_context`, which torch calls much sooner."""
+
+    @staticmethod
+    def forward(ctx: Any, call: _Call, *args: Array) -> tuple[Array, ...]:
+        results = call.name(compute(call.dtype, call.formula, args))
+        _Rules.remember(ctx, call, args, results)
+        return results
+
+
+class _Transformable(_Rules):
+    """The form that `torch.func` needs."""
+
+    @staticmethod
+    def forward(call: _Call, *args: Array) -> tuple[Array, ...]:
+        return call.name(compute(call.dtype, call.formula, args))
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: Any, results: Sequence[Array]) -> None:
+        _Rules.remember(ctx, inputs[0], inputs[1:], results)
+
+    @staticmethod
+    def vmap(info: Any, axes: Any, call: _Call, *args: Array) -> Any:
+        # The mapped axis is just one more to broadcast over, in front of all the others.
+        formula, axes = call.formula, axes[1:]
+        moved = [x if a is None else x.movedim(a, 0) for x, a in zip(args, axes, strict=True)]
+        examples = [
+            x if a is None else torch.empty(x.shape[1:], device="meta")
+            for x, a in zip(moved, axes, strict=True)
+        ]
+        shape = formula.shape(examples)
+        for position, axis in enumerate(axes):
+            if axis is not None:
+                missing = len(shape) + (position in formula.tables) - examples[position].ndim
+                moved[position] = moved[position][(slice(None),) + (None,) * missing]
+        results = call.name(elementwise(call.dtype, formula, moved))
+        return tuple(x.expand(info.batch_size, *shape).contiguous() for x in results), 0

@@ -1,0 +1,106 @@
+"""The namespace through which public calls on tensors run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+
+from ..._formula import Array, Arrays, Formula, Shape
+from ..._namespace import is_number
+from ..protocol import Backend, Library, Program
+from . import _autograd
+from ._operations import DTYPES, TorchOperations, is_concrete, on_host, transformed
+
+
+class TorchBackend(TorchOperations):
+    """The namespace outside formulas, where torch differentiates each operation."""
+
+    order = 3
+    framework_autodiff = True
+
+    @property
+    def library(self) -> Library:  # type: ignore[override]
+        return TORCH
+
+    def convert(self, x: Any, dtype: Any = None) -> Array:
+        dtype = dtype or self.dtype
+        if isinstance(x, torch.Tensor):
+            return x if x.dtype is dtype and x.device == self.device else x.to(self.device, dtype)
+        if torch.compiler.is_dynamo_compiling():
+            if is_number(x):  # as an operand it stays a variable of the compiled program
+                return torch.ones((), dtype=dtype, device=self.device) * x
+            return torch.as_tensor(x).to(self.device, dtype)
+        if is_number(x):
+            return self.constant(x if dtype is torch.int32 else float(x), dtype)
+        with np.errstate(all="ignore"):
+            return torch.from_numpy(np.array(x, TORCH.dtype_name(dtype), order="C")).to(self.device)
+
+    def stop_gradient(self, x: Array) -> Array:
+        return x if is_number(x) else x.detach()
+
+    def with_value(self, x: Array, value: Array) -> Array:
+        return self.stop_gradient(value) + self.where(x.isfinite(), x - x.detach(), 0.0)
+
+    def elementwise(self, formula: Formula, args: Sequence[Array]) -> Arrays:
+        dtype = self.precision.name
+        if torch.compiler.is_dynamo_compiling() or not (transformed() or is_concrete(args[0])):
+            from . import _compile
+
+            return _compile.elementwise(dtype, formula, args)
+        return _autograd.elementwise(dtype, formula, args)
+
+    def run(self, program: Program, shape: Shape, args: Sequence[Array]) -> Array:
+        if program.pure and torch.compiler.is_dynamo_compiling():
+            from . import _compile
+
+            return _compile.run(type(self), self.precision.name, program, shape, args)
+        return program(self, shape, args)
+
+    def finish(self, x: Array, shape: Shape, dtype: str | None) -> Array:
+        if dtype is not None:
+            x = x.to(DTYPES[dtype])
+        return x if x.shape == shape else x.expand(shape).contiguous()
+
+
+class TorchLibrary(Library):
+    name = "torch"
+
+    def backend(self, dtype: str, device: Any, arrays: Sequence[Array]) -> Backend:
+        if device is None and arrays:
+            # As in torch itself, a CPU tensor goes along with those on an accelerator.
+            device = arrays[0].device
+            for x in arrays:
+                device = device if x.is_cpu else x.device
+        else:
+            device = torch.empty(0, device=device).device
+        return TorchBackend(dtype, device)
+
+    def dtype(self, name: str) -> Any:
+        return DTYPES[name]
+
+    def dtype_name(self, dtype: Any) -> str:
+        return super().dtype_name(dtype.__name__ if isinstance(dtype, type) else dtype)
+
+    def default_float(self) -> str:
+        return self.dtype_name(torch.get_default_dtype())
+
+    def read(self, x: Array) -> Array | None:
+        if not on_host(x):
+            return None
+        return (x.float() if x.dtype is torch.bfloat16 else x).numpy(force=True)
+
+    def random_bits(self, generator: Any, shape: Shape, xp: Backend) -> Array:
+        if generator is not None:
+            return torch.randint(
+                -(2**63), 2**63 - 1, shape, generator=generator, device=generator.device
+            )
+        if torch.compiler.is_dynamo_compiling():  # compiled generators cannot span 64 bits
+            words = torch.randint(0, 2**32, (2, *shape), device=xp.device)
+            return words[0] << 32 | words[1]
+        return torch.randint(-(2**63), 2**63 - 1, shape, device=xp.device)
+
+
+TORCH = TorchLibrary()

@@ -1,0 +1,161 @@
+"""Bad parameters: an error where they can be read on the host, and a mask where they cannot."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from ._backends import common_library, compiling, library_of, read
+from ._backends.numpy import HOST
+from ._formula import Array
+from ._namespace import Namespace, is_number
+from ._parameter import Parameter
+from ._tree import flatten, holds_functions, unflatten
+
+if TYPE_CHECKING:
+    from ._distribution import Distribution
+
+# What is left to check in a tree: None, or (the names to trust, the doubts of each child).
+Doubts: TypeAlias = tuple[Any, ...] | None
+
+_HOST = HOST["float64"]
+
+
+def verify(d: Distribution) -> tuple[tuple[str, ...], bool]:
+    """Raise for a bad parameter. Returns which are good for ever, and whether all of `d` is."""
+    names = [name for name in d._fields if name in d._parameters]
+    children = d._children()
+    common_library(flatten(d)[1] if children else [getattr(d, name) for name in names])
+    _check_shapes(d, names)
+    if compiling():
+        return (), False
+    complete = _check_values(d)
+    trusted = tuple([name for name in names if _is_settled(getattr(d, name))])
+    return trusted, complete and len(trusted) == len(names) and all(c._sound for c in children)
+
+
+def _is_settled(x: Array) -> bool:
+    library = library_of(x)
+    return library is None or (library.immutable and library.read(x) is not None)
+
+
+def _check_shapes(d: Distribution, names: list[str]) -> None:
+    for name in names:
+        value = getattr(d, name)
+        if d._parameters[name].table and (is_number(value) or value.shape[-1:] in ((), (0,))):
+            raise ValueError(
+                f"{type(d).__name__}: {d._label(name)} needs a last axis that is not empty, "
+                f"but is {value!r}"
+            )
+    d._check_layout()
+    try:
+        _ = d.batch_shape
+    except ValueError:
+        shapes = ", ".join(f"{d._label(name)} {shape}" for name, shape in d._shapes().items())
+        raise ValueError(f"{type(d).__name__}: batch shapes do not broadcast: {shapes}") from None
+
+
+def _check_values(d: Distribution) -> bool:
+    """Raise for a bad value of `d`'s own. Returns whether all could be looked at."""
+    values = {name: read(getattr(d, name)) for name in d._fields if name in d._parameters}
+    for name, value in values.items():
+        parameter = d._parameters[name]
+        if value is not None and not _all_admitted(parameter, value):
+            value = np.asarray(value, float)
+            found = _first(~parameter.admits(_HOST, value), value)
+            raise ValueError(
+                f"{type(d).__name__}: {parameter.label} must be {parameter.domain()}, not {found}"
+            )
+    for first, second in itertools.pairwise(d._ordered()):
+        low, high = values[first], values[second]
+        if low is not None and high is not None and _any(bad := low >= high):
+            raise ValueError(
+                f"{type(d).__name__}: {first} must be less than {second}, but {first} is "
+                f"{_first(bad, low)} and {second} is {_first(bad, high)}"
+            )
+    return _check_faults(d) and all(value is not None for value in values.values())
+
+
+def _all_admitted(parameter: Parameter, value: Array) -> bool:
+    if is_number(value):
+        return parameter.admits(_HOST, value)
+    if value.ndim == 0:
+        return parameter.admits(_HOST, value.item())
+    if parameter.integer or value.size == 0:
+        return bool(np.all(parameter.admits(_HOST, value)))
+    return parameter.spans(float(value.min())) and parameter.spans(float(value.max()))
+
+
+def _check_faults(d: Distribution) -> bool:
+    if type(d)._faults.__qualname__ == "Distribution._faults":
+        return True
+    structure, leaves = flatten(d)
+    values = [np.broadcast_to(math.nan, x.shape) if (v := read(x)) is None else v for x in leaves]
+    on_host = unflatten(structure, [_HOST.convert(value) for value in values])
+    try:
+        with np.errstate(all="ignore"):
+            faults = list(on_host._faults(_HOST))
+    except (TypeError, AttributeError):
+        if holds_functions(structure):
+            return False  # a user's function for one framework: it is checked there, in each call
+        raise
+    for bad, expected in faults:
+        if _any(bad):
+            raise ValueError(f"{type(d).__name__}: {expected}{_position(bad)}, in {d!r}")
+    return True
+
+
+def _any(mask: Array) -> bool:
+    return mask if type(mask) is bool else _HOST.may_hold(mask)
+
+
+def _position(bad: Array) -> str:
+    return f" (at index {np.argwhere(bad)[0].tolist()})" if np.ndim(bad) else ""
+
+
+def _first(bad: Array, value: Array) -> str:
+    return f"{np.broadcast_to(value, np.shape(bad))[bad].flat[0]}{_position(bad)}"
+
+
+def doubts(d: Distribution) -> Doubts:
+    """What a call must check as it runs: tensors may have changed, and tracers were never seen."""
+    if d._sound:
+        return None
+    below = tuple([doubts(child) for child in d._children()])
+    if not compiling() and not any(below):
+        try:
+            if _check_values(d):
+                return None
+        except ValueError:
+            pass  # the elements at fault will be NaN
+    return d._trusted, below
+
+
+def invalid(xp: Namespace, d: Distribution, doubts: Doubts) -> Array | None:
+    """Where in its batch `d` has a bad parameter, or None if it is known to have none."""
+    total = None
+    for bad in _masks(xp, d, doubts):
+        total = bad if total is None else total | bad
+    return total
+
+
+def _masks(xp: Namespace, d: Distribution, doubts: Doubts) -> Iterator[Array]:
+    if doubts is None:
+        return
+    trusted, below = doubts
+    for child, its_doubts in zip(d._children(), below, strict=True):
+        yield from _masks(xp, child, its_doubts)
+    for name in d._fields:
+        if name in d._parameters and name not in trusted:
+            bad = ~d._parameters[name].admits(xp, getattr(d, name))
+            yield xp.any(bad, axis=-1) if d._parameters[name].table else bad
+    for first, second in itertools.pairwise(d._ordered()):
+        # Bounds that were seen to differ may still round to one float32.
+        if first not in trusted or second not in trusted:
+            yield getattr(d, first) >= getattr(d, second)
+    for bad, _ in d._faults(xp):
+        yield xp.array(bad)

@@ -1,0 +1,101 @@
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from .._backends import compiling
+from .._distribution import Distribution
+from .._formula import Array
+from .._namespace import Namespace, is_number
+from .._parameter import Parameter
+from .._probability import Probability
+from ._window import ExcessWindow, RefinedWindow, Window
+
+
+class Truncated(Distribution):
+    """`base`, given that it lies between `low` and `high`, both included. None means no bound.
+
+    The bounds are in the units of the data. Draws are made by inversion, with no rejection.
+    """
+
+    base: Distribution
+    low = Parameter(at_least=-math.inf, at_most=math.inf)
+    high = Parameter(at_least=-math.inf, at_most=math.inf)
+
+    def __init__(
+        self, base: Distribution, low: Array | None = None, high: Array | None = None
+    ) -> None:
+        if not isinstance(base, Distribution):
+            raise TypeError(f"Truncated: base must be an xsample distribution, not {base!r}")
+        low, high = -math.inf if low is None else low, math.inf if high is None else high
+        super().__init__(base=base, low=low, high=high)
+        # Bounds that are arrays may yet change or be traced, so they are merged in each call.
+        if isinstance(base, Truncated) and not compiling():
+            bounds = (self.low, base.low, self.high, base.high)
+            if all(map(is_number, bounds)):
+                super().__init__(base=base.base, low=max(bounds[:2]), high=min(bounds[2:]))
+
+    @property
+    def _has_gaps(self) -> bool:  # type: ignore[override]
+        return self.base._has_gaps
+
+    def _ordered(self) -> tuple[str, ...]:
+        return "low", "high"
+
+    def _faults(self, xp: Namespace) -> Iterator[tuple[Array, str]]:
+        base = self.base._prepared(xp)
+        low, high = base._support(xp)
+        empty = (self.low >= high) | (self.high <= low)
+        if base._has_gaps:
+            empty = empty | (RefinedWindow(xp, base, self.low, self.high).log_mass() == -math.inf)
+        yield empty, "the window from low to high is empty: it must hold some of the base's mass"
+
+    def _prepare(self, xp: Namespace, draws: int) -> Distribution:
+        if not isinstance(inner := self.base, Truncated):
+            return self
+        low, high = xp.maximum(self.low, inner.low), xp.minimum(self.high, inner.high)
+        return self._with(base=inner.base, low=low, high=high)
+
+    def _support(self, xp: Namespace) -> tuple[Array, Array]:
+        low, high = self.base._support(xp)
+        return xp.maximum(self.low, low), xp.minimum(self.high, high)
+
+    def _draw_limits(self, xp: Namespace) -> tuple[Array, Array]:
+        low, high = self.base._draw_limits(xp)
+        return xp.maximum(self.low, low), xp.minimum(self.high, high)
+
+    def _window(self, xp: Namespace) -> RefinedWindow:
+        return RefinedWindow(xp, self.base, *self._support(xp))
+
+    def _in_best_window(self, xp: Namespace, window: Window, formula: Callable[[Any], Any]) -> Any:
+        excess = self.base._excess(xp, window.low, window.high)
+        if excess is None:
+            return formula(window)
+        far, below, law = excess
+        return xp.rarely(
+            far,
+            lambda: formula(ExcessWindow(xp, law, below, window.low, window.high)),
+            formula(window),
+        )
+
+    def _quantile(self, xp: Namespace, u: Probability) -> Array:
+        window = self._window(xp)
+
+        def with_care() -> Array:
+            return self._in_best_window(xp, window, lambda w: w.quantile(u))
+
+        if u.floor < xp.precision.tiny / xp.precision.eps:
+            return with_care()
+        # For draws, the bounds alone decide whether any element needs that care.
+        delicate = window.is_delicate(u.floor)
+        if (excess := self.base._excess(xp, window.low, window.high)) is not None:
+            delicate = delicate | excess[0]
+        return xp.rarely(delicate, with_care, window.plain_quantile(u))
+
+    def _cdf(self, xp: Namespace, x: Array) -> Probability:
+        arrays = self._in_best_window(xp, self._window(xp), lambda w: w.cdf(x).arrays())
+        return Probability(xp, *arrays)
+
+    def _logpdf(self, xp: Namespace, x: Array) -> Array:
+        return self._in_best_window(xp, self._window(xp), lambda w: w.logpdf(x))

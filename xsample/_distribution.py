@@ -1,0 +1,217 @@
+"""The public face of every distribution, and the formulas that a family supplies."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from . import _calls, _checks, _edges
+from ._backends.inputs import as_input
+from ._formula import Array, Shape
+from ._namespace import Namespace
+from ._probability import Probability
+from ._tree import Node
+
+_OTHER_LIBRARIES_NAMES = {
+    "ppf": "icdf",
+    "quantile": "icdf",
+    "isf": "iccdf",
+    "sf": "ccdf",
+    "logsf": "logccdf",
+    "rvs": "sample",
+    "rsample": "sample",
+    "log_prob": "logpdf",
+    "var": "variance",
+}
+
+
+class Distribution(Node):
+    """An immutable univariate distribution, whose parameters broadcast to `batch_shape`.
+
+    A family declares each `Parameter` as a class attribute, passes their values to this
+    constructor by name, and writes `_quantile`, `_cdf` and `_logpdf`. Other keywords are kept as
+    they are: distributions, tuples of them, or hashable settings.
+    """
+
+    is_discrete = False
+    # Whether an interval inside the support can be without mass.
+    _has_gaps = False
+    # What the constructor proved, and cannot change: these parameters, and the whole tree.
+    _trusted: tuple[str, ...] = ()
+    _sound = False
+
+    def __init__(self, **fields: Any) -> None:
+        family = type(self).__name__
+        for name, parameter in self._parameters.items():
+            if name in fields:
+                fields[name] = as_input(fields[name], f"{family}: {parameter.label}", copy=True)
+        self._store(fields)
+        trusted, sound = _checks.verify(self)
+        object.__setattr__(self, "_trusted", trusted)
+        object.__setattr__(self, "_sound", sound)
+
+    def sample(
+        self,
+        shape: int | Sequence[int] = (),
+        *,
+        rng: Any = None,
+        backend: Any = None,
+        dtype: Any = None,
+        device: Any = None,
+        method: str = "random",
+    ) -> Array:
+        """Draws of shape `shape + batch_shape`, differentiable in the parameters if continuous.
+
+        Args:
+            rng: a seed, a `Key` or a JAX key, which give the same draws on every backend; or a
+                NumPy or torch generator; or None for the backend's own source.
+            backend: "numpy", "jax", "torch" or an Array API namespace. By default, that of the
+                parameters, then that of `rng`, then NumPy.
+            dtype: a float type or its name. By default the parameters', then the backend's.
+            device: where the draws live. By default, with the parameters.
+            method: how the uniforms are laid out.
+        """
+        return _calls.sample(self, _as_shape(shape), rng, backend, dtype, device, method)
+
+    def icdf(self, p: Array) -> Array:
+        """The quantile function: the least `x` with `cdf(x) >= p`. NaN outside [0, 1]."""
+        return _calls.evaluate(self, _edges.quantile_of, "p", p)
+
+    def iccdf(self, q: Array) -> Array:
+        """The quantile with probability `q` above it."""
+        return _calls.evaluate(self, _edges.quantile_of, "q", q)
+
+    def ilogcdf(self, logp: Array) -> Array:
+        """The quantile with probability `exp(logp)` below it."""
+        return _calls.evaluate(self, _edges.quantile_of, "log_p", logp)
+
+    def ilogccdf(self, logq: Array) -> Array:
+        """The quantile with probability `exp(logq)` above it."""
+        return _calls.evaluate(self, _edges.quantile_of, "log_q", logq)
+
+    def cdf(self, x: Array) -> Array:
+        """The probability of `x` or less."""
+        return _calls.evaluate(self, _edges.probability_of, "p", x)
+
+    def ccdf(self, x: Array) -> Array:
+        """The probability of more than `x`, at full precision."""
+        return _calls.evaluate(self, _edges.probability_of, "q", x)
+
+    def logcdf(self, x: Array) -> Array:
+        """The log of `cdf`, which does not underflow."""
+        return _calls.evaluate(self, _edges.probability_of, "log_p", x)
+
+    def logccdf(self, x: Array) -> Array:
+        """The log of `ccdf`, which does not underflow."""
+        return _calls.evaluate(self, _edges.probability_of, "log_q", x)
+
+    def pdf(self, x: Array) -> Array:
+        """The density: zero outside the support."""
+        return _calls.evaluate(self, _edges.density_of, "pdf", x)
+
+    def logpdf(self, x: Array) -> Array:
+        """The log of the density: `-inf` outside the support."""
+        return _calls.evaluate(self, _edges.density_of, "logpdf", x)
+
+    def support(self) -> tuple[Array, Array]:
+        """The ends `(low, high)` of the support."""
+        return _calls.summarize(self, "low"), _calls.summarize(self, "high")
+
+    def median(self) -> Array:
+        """`icdf(0.5)`."""
+        return self.icdf(0.5)
+
+    def mean(self) -> Array:
+        """The mean: infinite or NaN where there is none."""
+        return _calls.summarize(self, "mean")
+
+    def variance(self) -> Array:
+        """The variance: infinite or NaN where there is none."""
+        return _calls.summarize(self, "variance")
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            message = f"{type(self).__name__} has no attribute {name!r}"
+            if name in _OTHER_LIBRARIES_NAMES:
+                right = _OTHER_LIBRARIES_NAMES[name]
+                message += f": use {right.replace('pdf', 'pmf') if self.is_discrete else right}"
+            raise AttributeError(message)
+
+    # The formulas. In them the parameters are arrays of `xp`, in its float type. Each works
+    # element by element, and need be right only for valid parameters and inside the support.
+
+    def _quantile(self, xp: Namespace, u: Probability) -> Array:
+        raise NotImplementedError(f"{type(self).__name__} defines no _quantile")
+
+    def _cdf(self, xp: Namespace, x: Array) -> Probability:
+        raise NotImplementedError(f"{type(self).__name__} defines no _cdf")
+
+    def _logpdf(self, xp: Namespace, x: Array) -> Array:
+        """Must be right at the finite ends of the support too."""
+        raise NotImplementedError(f"{type(self).__name__} defines no _logpdf")
+
+    def _pdf(self, xp: Namespace, x: Array) -> Array:
+        return xp.exp(self._logpdf(xp, x))
+
+    def _support(self, xp: Namespace) -> tuple[Array, Array]:
+        """Ends that are constants cost least as Python numbers."""
+        return -math.inf, math.inf
+
+    def _draw_limits(self, xp: Namespace) -> tuple[Array, Array]:
+        """The least and greatest values that a draw may take."""
+        return _edges.interior(xp, *self._support(xp))
+
+    def _excess(self, xp: Namespace, low: Array, high: Array) -> tuple[Array, Array, Any] | None:
+        """For truncation far into a tail, where a draw differs from its bound in the last digits.
+
+        Returns where `[low, high]` is that far out, where it is in the lower tail, and the law of
+        a draw's distance from the nearer bound, given only that it is past that bound.
+        """
+        return None
+
+    # These four may also work on whole tables. The framework differentiates them itself.
+
+    def _mean(self, xp: Namespace) -> Array:
+        raise NotImplementedError(f"{type(self).__name__} defines no _mean")
+
+    def _variance(self, xp: Namespace) -> Array:
+        raise NotImplementedError(f"{type(self).__name__} defines no _variance")
+
+    def _faults(self, xp: Namespace) -> Iterator[tuple[Array, str]]:
+        """Where parameters that are each in their domain fail together, and what was expected.
+
+        A parameter that cannot be read yet is NaN here, which must not count as a fault.
+        """
+        return iter(())
+
+    def _prepare(self, xp: Namespace, draws: int) -> Distribution:
+        """The same law with its tables built, once per call; the children's already are.
+
+        `draws` is the number of quantiles that will be asked of it.
+        """
+        return self
+
+    def _check_layout(self) -> None:
+        """Raise if the shapes of the tables do not fit each other."""
+
+    def _ordered(self) -> tuple[str, ...]:
+        """The names of parameters that must be strictly increasing."""
+        return ()
+
+    def _prepared(self, xp: Namespace, draws: int = 0) -> Distribution:
+        return self._map_children(lambda child: child._prepared(xp, draws))._prepare(xp, draws)
+
+
+def _as_shape(shape: Any) -> Shape:
+    several = isinstance(shape, (tuple, list)) or getattr(shape, "ndim", 0) > 0
+    sizes = shape if several else (shape,)
+    try:
+        sizes = tuple([size if type(size) is int else operator.index(size) for size in sizes])
+    except TypeError:
+        raise TypeError(f"shape must be an integer or a tuple of them, not {shape!r}") from None
+    if any(size < 0 for size in sizes):
+        raise ValueError(f"shape must not be negative, but is {shape!r}")
+    return sizes

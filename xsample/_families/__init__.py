@@ -1,0 +1,1 @@
+"""One family per file: its parameters and its formulas."""

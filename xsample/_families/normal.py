@@ -1,0 +1,45 @@
+from __future__ import annotations
+
+from .._distribution import Distribution
+from .._formula import Array
+from .._namespace import Namespace
+from .._parameter import Parameter
+from .._probability import Probability
+from ..special import _normal
+from ._normal_excess import FAR, NormalExcess
+
+
+class Normal(Distribution):
+    """The normal law with mean `loc` and standard deviation `scale`."""
+
+    loc = Parameter()
+    scale = Parameter(above=0)
+
+    def __init__(self, loc: Array = 0.0, scale: Array = 1.0) -> None:
+        super().__init__(loc=loc, scale=scale)
+
+    def _standardize(self, x: Array) -> Array:
+        return (x - self.loc) / self.scale
+
+    def _quantile(self, xp: Namespace, u: Probability) -> Array:
+        return self.loc + self.scale * _normal.quantile(xp, u)
+
+    def _cdf(self, xp: Namespace, x: Array) -> Probability:
+        return _normal.cdf(xp, self._standardize(x))
+
+    def _logpdf(self, xp: Namespace, x: Array) -> Array:
+        return _normal.log_density(self._standardize(x)) - xp.log(self.scale)
+
+    def _pdf(self, xp: Namespace, x: Array) -> Array:
+        return _normal.density(xp, self._standardize(x)) / self.scale
+
+    def _excess(self, xp: Namespace, low: Array, high: Array) -> tuple[Array, Array, Distribution]:
+        below = high < self.loc
+        start = xp.where(below, self.loc - high, low - self.loc) / self.scale
+        return start > FAR, below, NormalExcess._assemble(start=start, scale=self.scale)
+
+    def _mean(self, xp: Namespace) -> Array:
+        return self.loc
+
+    def _variance(self, xp: Namespace) -> Array:
+        return self.scale**2

@@ -1,0 +1,270 @@
+"""Runs a formula on symbols, and records what it does to each element.
+
+Whatever depends on no symbol is computed at once with NumPy, and enters the recording as an
+input. Work on scalar parameters is thus done once per call, and a recording holds no parameter's
+value: only the formula's own Python numbers become constants.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._backends.numpy import HOST, LARGE
+from .._formula import Array, Arrays, Counter, Formula, Shape
+from .._namespace import Namespace, State, Step, is_number
+from .._operators import Composites, StandIn
+from . import _elementary
+
+# (operation, type of the result, *operands). A value is named by its place in the recording.
+Instruction: TypeAlias = tuple[Any, ...]
+
+BOOL, INT32, INT64 = np.dtype(bool), np.dtype(np.int32), np.dtype(np.int64)
+
+
+class Symbol(StandIn):
+    __slots__ = ("dtype", "name", "xp")
+
+    def __init__(self, xp: Tracer, name: int, dtype: np.dtype[Any]) -> None:
+        self.xp, self.name, self.dtype = xp, name, dtype
+
+    @property
+    def shape(self) -> Shape:
+        return self.xp.shape
+
+
+class Routine:
+    """A recorded pure function. It is traced once, and is known by its identity."""
+
+    def __init__(self, function: Callable[..., Any], dtype: str, types: tuple[Any, ...]) -> None:
+        xp = Tracer(HOST[dtype], ())
+        results = function(xp, *[xp.record("argument", own, i) for i, own in enumerate(types)])
+        results = results if type(results) is tuple else (results,)
+        self.results = [(result.name, result.dtype) for result in results]
+        self.code = xp.code
+
+
+_routine = functools.cache(Routine)
+
+
+def _unary(name: str, result: Any = None) -> Callable[..., Array]:
+    def function(self: Tracer, x: Array) -> Array:
+        if type(x) is not Symbol:
+            return getattr(np, name)(x)
+        if x.dtype.kind != "f" and name not in ("negative", "bitwise_invert", "abs"):
+            x = self.astype(x, self.dtype)
+        return self.compute(name, result or x.dtype, x.name)
+
+    return function
+
+
+def _binary(name: str, result: Any = None) -> Callable[..., Array]:
+    def function(self: Tracer, a: Array, b: Array) -> Array:
+        if type(a) is not Symbol and type(b) is not Symbol:
+            return getattr(self.api, name)(a, b)
+        dtype = self.common_type(a, b)
+        if dtype.kind != "f" and name in ("divide", "pow"):
+            dtype = self.dtype
+        return self.compute(name, result or dtype, self.name(a, dtype), self.name(b, dtype))
+
+    return function
+
+
+def _inlined(name: str) -> Callable[..., Array]:
+    def function(self: Tracer, x: Array) -> Array:
+        if type(x) is not Symbol:
+            return getattr(np, name)(x)
+        return self.subroutine(getattr(_elementary, name), x)[0]
+
+    return function
+
+
+def _operator(function: Callable[..., Array]) -> Callable[..., Array]:
+    return lambda self, *operands: function(*operands)
+
+
+class Tracer(Composites, Namespace):
+    """The namespace that records. `api` is NumPy's, for the values that are known."""
+
+    def __init__(self, api: Namespace, shape: Shape) -> None:
+        self.api, self.precision, self.dtype, self.shape = api, api.precision, api.dtype, shape
+        self.code: list[Instruction] = []
+        self.inputs: list[Array] = []
+        self._known: dict[Any, Symbol] = {}  # what has been computed, and is still in scope
+
+    def record(self, operation: str, dtype: Any, *operands: Any) -> Symbol:
+        self.code.append((operation, dtype, *operands))
+        return Symbol(self, len(self.code) - 1, dtype)
+
+    def compute(self, operation: str, dtype: Any, *operands: Any) -> Symbol:
+        """`record`, for an operation whose result can be used again."""
+        key = (operation, dtype, *operands)
+        if key not in self._known:
+            self._known[key] = self.record(*key)
+        return self._known[key]
+
+    def input(self, x: Array, operation: str | None = None) -> Symbol:
+        # NumPy has one True and one False, and sharing them would tie the recording to values.
+        key = (id(x), operation) if type(x) is not np.bool_ else len(self.inputs)
+        if key not in self._known:
+            if not isinstance(x, (np.ndarray, np.generic)) or x.dtype.char not in "?ilqfd":
+                raise TypeError(f"{type(x).__name__} cannot be traced")
+            operation = operation or ("scalar" if x.size == 1 else "load")
+            self._known[key] = self.record(operation, x.dtype, len(self.inputs))
+            self.inputs.append(x)
+        return self._known[key]
+
+    def name(self, x: Array, dtype: Any) -> int:
+        """The name of `x` as a value of `dtype`."""
+        if is_number(x):
+            return self.compute("constant", dtype, dtype.type(x).tobytes()).name
+        return self.astype(x if type(x) is Symbol else self.input(x), dtype).name
+
+    def common_type(self, a: Array, b: Array) -> Any:
+        if is_number(a):
+            a, b = b, a
+        if is_number(a):
+            return BOOL if type(a) is bool and type(b) is bool else self.dtype
+        if not is_number(b):
+            return a.dtype if a.dtype == b.dtype else np.promote_types(a.dtype, b.dtype)
+        return self.dtype if type(b) is float and a.dtype.kind != "f" else a.dtype
+
+    add, subtract, multiply, divide = map(_binary, ("add", "subtract", "multiply", "divide"))
+    maximum, minimum, copysign = map(_binary, ("maximum", "minimum", "copysign"))
+    bitwise_and, bitwise_or, bitwise_xor = map(
+        _binary, ("bitwise_and", "bitwise_or", "bitwise_xor")
+    )
+    bitwise_left_shift, bitwise_right_shift = map(
+        _binary, ("bitwise_left_shift", "bitwise_right_shift")
+    )
+    less, less_equal = _binary("less", BOOL), _binary("less_equal", BOOL)
+    greater, greater_equal = _binary("greater", BOOL), _binary("greater_equal", BOOL)
+    equal, not_equal = _binary("equal", BOOL), _binary("not_equal", BOOL)
+    negative, bitwise_invert, abs, sqrt = map(_unary, ("negative", "bitwise_invert", "abs", "sqrt"))
+    floor, ceil, round, trunc = map(_unary, ("floor", "ceil", "round", "trunc"))
+    log, log1p, exp, expm1 = map(_inlined, ("log", "log1p", "exp", "expm1"))
+    # These call the C library, lane by lane.
+    sin, cos, tan, atan, log2 = map(_unary, ("sin", "cos", "tan", "atan", "log2"))
+    sinh, cosh, tanh = map(_unary, ("sinh", "cosh", "tanh"))
+    pow = _binary("pow")
+    logical_and, logical_or = _operator(operator.and_), _operator(operator.or_)
+    logical_not = _operator(operator.invert)
+
+    def isnan(self, x: Array) -> Array:
+        return x != x
+
+    def isinf(self, x: Array) -> Array:
+        return self.abs(x) == math.inf
+
+    def isfinite(self, x: Array) -> Array:
+        return self.abs(x) < math.inf
+
+    def sign(self, x: Array) -> Array:
+        return self.where(x > 0, 1, self.where(x < 0, -1, x))
+
+    def constant(self, value: Any, dtype: Any) -> Array:
+        return self.api.constant(value, dtype)
+
+    def astype(self, x: Array, dtype: Any) -> Array:
+        if type(x) is not Symbol:
+            return self.api.astype(x, dtype)
+        return x if x.dtype == dtype else self.compute("convert", np.dtype(dtype), x.name)
+
+    def reinterpret(self, x: Symbol, dtype: Any) -> Symbol:
+        return self.compute("reinterpret", np.dtype(dtype), x.name)
+
+    def multiply_add(self, a: Array, b: Array, c: Array) -> Symbol:
+        """`a * b + c`, rounded once if the processor can."""
+        return self.compute("multiply_add", a.dtype, *[self.name(x, a.dtype) for x in (a, b, c)])
+
+    def where(self, mask: Array, a: Array, b: Array) -> Array:
+        if type(mask) is bool:
+            return super().where(mask, a, b)
+        if type(mask) is not Symbol and type(a) is not Symbol and type(b) is not Symbol:
+            return self.api.where(mask, a, b)
+        dtype = self.common_type(a, b)
+        names = self.name(mask, BOOL), self.name(a, dtype), self.name(b, dtype)
+        return self.compute("where", dtype, *names)
+
+    def polyval(self, coefficients: tuple[float, ...], x: Array) -> Array:
+        if type(x) is not Symbol:
+            return self.api.polyval(coefficients, x)
+        return self.compute("polyval", x.dtype, x.name, coefficients)
+
+    def subroutine(self, function: Callable[..., State], *args: Array) -> State:
+        if not any(type(arg) is Symbol for arg in args):
+            return function(self.api, *args)
+        args = tuple(map(self.array, args))
+        routine = _routine(function, self.precision.name, tuple(arg.dtype for arg in args))
+        call = self.compute("call", None, routine, *[self.name(arg, arg.dtype) for arg in args])
+        return tuple(self.compute("result", own, call.name, name) for name, own in routine.results)
+
+    def lookup(self, table: Array, index: Array) -> Array:
+        if type(index) is not Symbol:
+            return self.api.lookup(table, index)
+        address = self.input(table, "table").name
+        return self.compute(
+            "gather", table.dtype, address, self.flat_index(table.shape, index).name
+        )
+
+    def search(self, table: Array, value: Array, *, inclusive: bool = False) -> Array:
+        if type(value) is not Symbol:
+            return self.api.search(table, value, inclusive=inclusive)
+        return super().search(table, value, inclusive=inclusive)
+
+    def counter(self, counter: Counter) -> tuple[Array, Array]:
+        if counter.shape != self.shape:
+            return self.api.counter(counter)
+        start = self.input(np.int64(counter.start), "start").name
+        return self.compute("counter_high", INT32, start), self.compute("counter_low", INT32, start)
+
+    def may_hold(self, mask: Array) -> bool:
+        return type(mask) is Symbol or self.api.may_hold(mask)
+
+    def branch(self, mask: Array, compute: Callable[[], Arrays], otherwise: Arrays) -> Arrays:
+        if type(mask) is not Symbol:
+            return super().branch(mask, compute, otherwise)
+        known, opening = self._known.copy(), self.record("if_any", None, mask.name)
+        results = compute()
+        symbols = {key: x for key, x in results.items() if type(x) is Symbol}
+        self.record("end_if", None, opening.name)
+        self._known = known
+        for key, x in symbols.items():
+            results[key] = self.record("if_taken", x.dtype, opening.name, x.name)
+        return self.merge(mask, results, otherwise)
+
+    def loop(self, step: Step, state: State, limit: int) -> State:
+        state = tuple(map(self.array, state))
+        if not any(type(x) is Symbol for x in state):
+            stepped, done = step(self.array(0.0), state)
+            if not any(type(x) is Symbol for x in (*stepped, done)):
+                return super().loop(step, state, limit)
+        first = (self.array(0.0), self.array(True), *state)
+        cells = [self.record("variable", x.dtype, self.name(x, x.dtype)) for x in first]
+        known, opening = self._known.copy(), self.record("repeat", None)
+        count, active, *values = (self.record("read", cell.dtype, cell.name) for cell in cells)
+        state, active = self.advance(step, count, tuple(values), active)
+        for cell, x in zip(cells, (count + 1, active, *state), strict=True):
+            self.record("write", None, cell.name, self.name(x, cell.dtype))
+        self.record("while_any", None, opening.name, active.name, limit)
+        self._known = known
+        return tuple(self.record("read", cell.dtype, cell.name) for cell in cells[2:])
+
+
+def trace(
+    xp: Namespace, formula: Formula, args: Sequence[Array], shape: Shape
+) -> tuple[Tracer, Arrays]:
+    """The recording of `formula`, and its results: symbols, or arrays that are already known."""
+    tracer = Tracer(xp, shape)
+    # An argument that many elements share is cheaper to work on beforehand.
+    shared = max(1, min(LARGE, math.prod(shape) // 64))
+    args = [
+        arg if position in formula.tables or arg.size <= shared else tracer.input(arg)
+        for position, arg in enumerate(args)
+    ]
+    return tracer, formula(tracer, args)

@@ -1,0 +1,100 @@
+"""Python's operators for the stand-in arrays that tracing and differentiation hand to formulas."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from ._formula import Array
+
+# NumPy's names for the functions that the standard calls otherwise.
+_STANDARD_NAMES = {
+    "absolute": "abs",
+    "arctan": "atan",
+    "invert": "bitwise_invert",
+    "left_shift": "bitwise_left_shift",
+    "power": "pow",
+    "right_shift": "bitwise_right_shift",
+    "rint": "round",
+}
+
+
+def _call(name: str, *operands: Array) -> Array:
+    """Hand the operation to the outermost namespace among the operands."""
+    owner = None
+    for operand in operands:
+        if isinstance(operand, StandIn) and (owner is None or operand.xp.order > owner.order):
+            owner = operand.xp
+    if not hasattr(type(owner), name):
+        raise TypeError(f"{name} cannot be traced")
+    return getattr(owner, name)(*operands)
+
+
+def _forward(name: str) -> Callable[..., Array]:
+    return lambda *operands: _call(name, *operands)
+
+
+def _both_ways(name: str) -> tuple[Callable[..., Array], Callable[..., Array]]:
+    return _forward(name), lambda self, other: _call(name, other, self)
+
+
+class StandIn:
+    """An array whose operators call the functions of its namespace `xp`."""
+
+    __slots__ = ()
+    xp: Any
+
+    __add__, __radd__ = _both_ways("add")
+    __sub__, __rsub__ = _both_ways("subtract")
+    __mul__, __rmul__ = _both_ways("multiply")
+    __truediv__, __rtruediv__ = _both_ways("divide")
+    __pow__, __rpow__ = _both_ways("pow")
+    __and__, __rand__ = _both_ways("bitwise_and")
+    __or__, __ror__ = _both_ways("bitwise_or")
+    __xor__, __rxor__ = _both_ways("bitwise_xor")
+    __lshift__, __rlshift__ = _both_ways("bitwise_left_shift")
+    __rshift__, __rrshift__ = _both_ways("bitwise_right_shift")
+    __lt__, __le__ = _forward("less"), _forward("less_equal")
+    __gt__, __ge__ = _forward("greater"), _forward("greater_equal")
+    __eq__, __ne__ = _forward("equal"), _forward("not_equal")
+    __neg__, __abs__, __invert__ = _forward("negative"), _forward("abs"), _forward("bitwise_invert")
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Array, **options: Any) -> Array:
+        if method != "__call__" or options:
+            return NotImplemented
+        return _call(_STANDARD_NAMES.get(ufunc.__name__, ufunc.__name__), *operands)
+
+    def __array_namespace__(self, *, api_version: str | None = None) -> Any:
+        return self.xp
+
+    def _refuse(self, *args: Any, **options: Any) -> NoReturn:
+        raise TypeError("this step of the formula needs actual values and cannot be traced")
+
+    __array__ = __bool__ = __float__ = __index__ = _refuse
+
+
+class Composites:
+    """The standard's functions that a namespace of stand-ins builds from its others."""
+
+    def square(self, x: Array) -> Array:
+        return x * x
+
+    def reciprocal(self, x: Array) -> Array:
+        return 1 / x
+
+    def positive(self, x: Array) -> Array:
+        return x
+
+    def logaddexp(self: Any, a: Array, b: Array) -> Array:
+        larger, smaller = self.where(a > b, a, b), self.where(a > b, b, a)
+        total = larger + self.log1p(self.exp(smaller - larger))
+        return self.where(self.isinf(larger), larger, total)
+
+    def full_like(self: Any, x: Array, value: float) -> Array:
+        return self.array(value, x)
+
+    def zeros_like(self, x: Array) -> Array:
+        return self.full_like(x, 0)
+
+    def ones_like(self, x: Array) -> Array:
+        return self.full_like(x, 1)

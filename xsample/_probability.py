@@ -1,0 +1,110 @@
+"""A probability that keeps its precision in both tails."""
+
+from __future__ import annotations
+
+import math
+
+from ._formula import Array
+from ._namespace import Namespace
+
+
+class Probability:
+    """`p` and `q = 1 - p`, held as the smaller of the two.
+
+    A quantile function reads whichever of `p`, `q`, `log_p`, `log_q`, `tail` and `log_tail` suits
+    it: each is at full precision. A CDF returns one, made from whichever it can compute.
+
+    Attributes:
+        upper: where the smaller one is `q`.
+        tail: the smaller one. It may pass 1/2 a little, and may underflow if `log_tail` is given.
+        floor: a number that `tail` is known not to fall below, so that formulas can leave out
+            their far tails.
+    """
+
+    __slots__ = ("floor", "given_log", "tail", "upper", "xp")
+
+    def __init__(
+        self,
+        xp: Namespace,
+        upper: Array,
+        tail: Array,
+        log_tail: Array | None = None,
+        *,
+        floor: float = 0.0,
+    ) -> None:
+        self.xp, self.upper, self.tail, self.floor = xp, upper, tail, floor
+        self.given_log = log_tail
+
+    @staticmethod
+    def from_p(xp: Namespace, p: Array) -> Probability:
+        upper = p > 0.5
+        return Probability(xp, upper, xp.where(upper, 1 - p, p))
+
+    @staticmethod
+    def from_q(xp: Namespace, q: Array) -> Probability:
+        return Probability.from_p(xp, q).complement()
+
+    @staticmethod
+    def from_log_p(xp: Namespace, log_p: Array) -> Probability:
+        upper = log_p > -math.log(2)
+        tail = xp.where(upper, -xp.expm1(log_p), xp.exp(log_p))
+        return Probability(xp, upper, tail, xp.where(upper, xp.log(tail), log_p))
+
+    @staticmethod
+    def from_log_q(xp: Namespace, log_q: Array) -> Probability:
+        return Probability.from_log_p(xp, log_q).complement()
+
+    @staticmethod
+    def from_both(xp: Namespace, p: Array, q: Array) -> Probability:
+        upper = p > q
+        return Probability(xp, upper, xp.where(upper, q, p))
+
+    @staticmethod
+    def from_both_logs(xp: Namespace, log_p: Array, log_q: Array) -> Probability:
+        upper = log_p > log_q
+        log_tail = xp.where(upper, log_q, log_p)
+        return Probability(xp, upper, xp.exp(log_tail), log_tail)
+
+    @staticmethod
+    def read(xp: Namespace, form: str, level: Array) -> tuple[Array, Probability]:
+        """Where a user's "p", "q", "log_p" or "log_q" is a probability, and that probability."""
+        logarithmic = form.startswith("log")
+        valid = level <= 0 if logarithmic else (level >= 0) & (level <= 1)
+        level = xp.guard(valid, level, -1.0 if logarithmic else 0.5)
+        return valid, getattr(Probability, "from_" + form)(xp, level)
+
+    def complement(self) -> Probability:
+        return Probability(self.xp, ~self.upper, self.tail, self.given_log, floor=self.floor)
+
+    def arrays(self) -> tuple[Array, Array, Array]:
+        """The constructor's arrays, for passing through `xp.rarely` or `xp.loop`."""
+        return self.upper, self.tail, self.log_tail
+
+    @property
+    def log_tail(self) -> Array:
+        return self.xp.log(self.tail) if self.given_log is None else self.given_log
+
+    @property
+    def p(self) -> Array:
+        return self.xp.where(self.upper, 1 - self.tail, self.tail)
+
+    @property
+    def q(self) -> Array:
+        return self.xp.where(self.upper, self.tail, 1 - self.tail)
+
+    @property
+    def log_p(self) -> Array:
+        return self._log(self.upper)
+
+    @property
+    def log_q(self) -> Array:
+        return self._log(~self.upper)
+
+    def _log(self, of_rest: Array) -> Array:
+        """The log of `1 - tail` where `of_rest`, and of `tail` elsewhere."""
+        xp, tail = self.xp, self.tail
+        if self.given_log is not None:
+            return xp.where(of_rest, xp.log1p(-tail), self.given_log)
+        # One logarithm serves both: what rounding took from 1 - tail is added back.
+        value = xp.where(of_rest, 1 - tail, tail)
+        return xp.log(value) + xp.where(of_rest, ((1 - value) - tail) * (1 + tail), 0.0)

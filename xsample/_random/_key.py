@@ -1,0 +1,70 @@
+"""Keys of the portable stream."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+from .._backends import library_of, pytrees
+from .._formula import Array
+from ._threefry import encrypt, signed
+
+
+def whole_number(value: Any, what: str, bits: int) -> int:
+    """`value` as an integer in `[0, 2**bits)`."""
+    if isinstance(value, bool) or not (isinstance(value, int) or hasattr(value, "__index__")):
+        raise TypeError(f"{what} must be an integer, not {value!r}")
+    number = value if isinstance(value, int) else operator.index(value)
+    if number < 0 or number >> bits:
+        raise ValueError(f"{what} must be in [0, 2**{bits}), not {number}")
+    return number
+
+
+class Key:
+    """An immutable key of the portable stream, which gives the same draws on every backend.
+
+    `Key(seed)`, `split` and `fold_in` agree with `jax.random`'s Threefry keys. A key is a pytree.
+    """
+
+    __slots__ = ("_words",)
+    _words: tuple[Array, Array]  # int32
+
+    def __init__(self, seed: int) -> None:
+        seed = whole_number(seed, "a seed", 64)
+        self._words = (signed(seed >> 32), signed(seed))
+
+    @classmethod
+    def _from_words(cls, words: Sequence[Array]) -> Key:
+        key = object.__new__(cls)
+        key._words = (words[0], words[1])
+        return key
+
+    def fold_in(self, i: int) -> Key:
+        """The independent key numbered `i`, for `i` in `[0, 2**32)`: a step or a rank, say."""
+        values = [*self._words, 0, i if library_of(i) else signed(whole_number(i, "i", 32))]
+        for value in values:
+            if (library := library_of(value)) is not None:
+                xp = library.backend("float32", None, [value])
+                return self._from_words(encrypt(*[xp.convert(x, xp.int32) for x in values]))
+        key0, key1, x0, x1 = values
+        return self._from_words(encrypt(key0, key1, x0, x1, signed))
+
+    def split(self, n: int = 2) -> tuple[Key, ...]:
+        """`n` independent keys."""
+        return tuple([self.fold_in(i) for i in range(whole_number(n, "n", 32))])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Key) and self._words == other._words
+
+    def __hash__(self) -> int:
+        return hash(self._words)
+
+    def __repr__(self) -> str:
+        high, low = self._words
+        if isinstance(high, int) and isinstance(low, int):
+            return f"Key({high % 2**32 << 32 | low % 2**32})"
+        return f"Key(words={self._words})"
+
+
+pytrees.register(Key, lambda key: (None, key._words), lambda _, words: Key._from_words(words))

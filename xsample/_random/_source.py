@@ -1,0 +1,110 @@
+"""From an `rng` argument to the probabilities that are inverted.
+
+64 random bits stand for the probability `(bits + 1/2) / 2**64`. Read as a signed integer, the
+same bits give `p` where they are positive and `-q` where they are negative: a *signed tail*, which
+a float holds at full relative precision at both ends.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._backends import NUMPY, Backend, Library, library_of
+from .._backends.numpy import LARGE
+from .._formula import Array, Counter, Shape
+from .._namespace import Namespace
+from .._probability import Probability
+from ._key import Key
+from ._threefry import signed, threefry
+
+# Makes each element's probability from its counter and the source's arrays.
+Uniforms: TypeAlias = Callable[[Namespace, Counter, Sequence[Array]], Probability]
+
+SMALLEST_TAIL = 2.0**-65
+
+
+def from_signed_tail(xp: Namespace, tail: Array) -> Probability:
+    return Probability(xp, tail < 0, xp.abs(tail), floor=SMALLEST_TAIL)
+
+
+def signed_tail(xp: Namespace, high: Array, low: Array) -> Array:
+    """The signed tail of two int32 words, with no 64-bit integer."""
+    # Reading the low word as signed borrows from the high one.
+    coarse, fine = xp.astype(high - (low >> 31), xp.dtype), xp.astype(low, xp.dtype)
+    return coarse * 2.0**-32 + (fine + 0.5) * 2.0**-64
+
+
+def _stream(xp: Namespace, counter: Counter, key: Sequence[Array]) -> Probability:
+    words = xp.subroutine(threefry, *key, *xp.counter(counter))
+    return from_signed_tail(xp, signed_tail(xp, *words))
+
+
+def _given(xp: Namespace, counter: Counter, arrays: Sequence[Array]) -> Probability:
+    return from_signed_tail(xp, (arrays[0] + 0.5) * 2.0**-64)
+
+
+def uniform_source(
+    xp: Backend, rng: Any, shape: Shape, method: str
+) -> tuple[Uniforms, list[Array]]:
+    """How to make uniforms of `shape`, and the arrays that it takes. A generator is advanced."""
+    if method != "random":
+        raise ValueError(f"method must be 'random', not {method!r}")
+    library = _generator_library(xp, rng)
+    if library is not None and math.prod(shape) < LARGE:
+        return _given, [xp.convert(_random_bits(xp, library, rng, shape))]
+    return _stream, key_words(xp, rng)
+
+
+def key_words(xp: Backend, rng: Any) -> list[Array]:
+    """The key of the portable stream that `rng` is, or that its next 64 bits make."""
+    words: Sequence[Array]
+    if (library := _generator_library(xp, rng)) is not None:
+        bits = _random_bits(xp, library, rng, ())
+        words = (bits >> 32, bits) if library_of(bits) else (int(bits) >> 32, int(bits))
+    elif (library := library_of(rng)) is not None:
+        words = library.key_words(rng)
+    elif isinstance(rng, np.ndarray) and rng.shape == (2,) and rng.dtype == np.uint32:
+        words = rng.tolist()  # a raw JAX key that has been to the host
+    elif isinstance(rng, (Key, int, np.integer)):
+        words = (rng if isinstance(rng, Key) else Key(rng))._words  # type: ignore[arg-type]
+    else:
+        raise TypeError(
+            "rng must be an integer seed, an xsample or JAX key, a numpy.random.Generator or a "
+            f"torch.Generator, not {rng!r}"
+        )
+    return [
+        xp.convert(signed(word) if isinstance(word, int) else _carry(xp, word), xp.int32)
+        for word in words
+    ]
+
+
+def _generator_library(xp: Backend, rng: Any) -> Library | None:
+    """The library that draws from `rng`, if that is a stateful generator or None."""
+    if rng is None:
+        return xp.library
+    if isinstance(rng, (int, Key)) or hasattr(rng, "dtype"):
+        return None
+    if isinstance(rng, (np.random.Generator, np.random.BitGenerator, np.random.SeedSequence)):
+        return NUMPY
+    return library_of(rng)
+
+
+def _random_bits(xp: Backend, library: Library, generator: Any, shape: Shape) -> Array:
+    return _carry(xp, library.random_bits(generator, shape, xp))
+
+
+def _carry(xp: Backend, bits: Array) -> Array:
+    """Random bits have no gradient to cut, so they may cross from one library to another."""
+    library = library_of(bits)
+    if library is None or library is xp.library:
+        return bits
+    if (values := library.read(bits)) is None:
+        raise TypeError(
+            f"a {library.name} rng that is traced or on an accelerator cannot serve the "
+            f"{xp.library.name} backend"
+        )
+    return values

@@ -1,0 +1,142 @@
+"""The standard normal law.
+
+Its quantile is `sqrt(2) * erfinv(y)` for `y = 2p - 1`. As in Giles, "Approximating the erfinv
+function" (2011), that is `y` times a smooth function of `w = -log(1 - y**2)`. Here `1 - y**2` is
+formed as `4pq`, so no tail probability is ever lost against 1. In the tails it is a function of
+`sqrt(-2 log p)`, as in Wichura's AS 241 (1988). tools/fit_normal.py fits the coefficients.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from .._autodiff import Primitive
+from .._formula import Array
+from .._namespace import Namespace
+from .._probability import Probability
+from ._normal_coefficients import CENTRE, CENTRE_END, HAZARD, TAIL, TAIL_START
+
+SQRT_2PI = math.sqrt(2 * math.pi)
+LOG_SQRT_2PI = 0.9189385332046728
+
+
+def _rational(xp: Namespace, fits: dict[int, Any], x: Array) -> Array:
+    numerator, denominator = fits[xp.precision.bits]
+    return xp.polyval(numerator, x) / xp.polyval(denominator, x)
+
+
+def log_density(z: Array) -> Array:
+    return -0.5 * z * z - LOG_SQRT_2PI
+
+
+def density(xp: Namespace, z: Array) -> Array:
+    # The square of the leading bits is exact, so the exponential magnifies no rounding.
+    z = xp.clip(z, -40.0, 40.0)
+    head = xp.round(xp.stop_gradient(z) * 64) / 64
+    return xp.exp(-0.5 * head * head) * (xp.exp(-0.5 * (z - head) * (z + head)) / SQRT_2PI)
+
+
+def mills_ratio(xp: Namespace, z: Array) -> Array:
+    """The upper tail over the density, for `z >= 0`."""
+    # The fit is of the hazard less z, which is about 1 / z: past the cap it is lost in rounding.
+    return 1 / (z + _rational(xp, HAZARD, xp.minimum(z, 2 / math.sqrt(xp.precision.eps))))
+
+
+def cdf(xp: Namespace, z: Array) -> Probability:
+    upper = z > 0
+    z = xp.where(upper, z, -z)
+    ratio = mills_ratio(xp, z)
+    tail = ratio * density(xp, z)
+    tail = xp.with_value(tail, xp.where(z == 0, 0.5, xp.minimum(tail, 0.5)))
+    return Probability(xp, upper, tail, log_density(z) + xp.log(ratio))
+
+
+def quantile(xp: Namespace, u: Probability) -> Array:
+    """For `u` strictly between 0 and 1."""
+    if u.given_log is None:
+        z = _upper_quantile(xp, u.tail)
+    else:
+        z = _upper_quantile_of_log(xp, u.tail, u.given_log)
+    return xp.where(u.upper, z, 0 - z)
+
+
+def _normal_score(xp: Namespace, y: Array, tail: Array) -> Array:
+    """The upper quantile of `tail`, given `y = 1 - 2 * tail` as well."""
+    w = -xp.log(4 * tail * (1 - tail))
+
+    def in_tail() -> Array:
+        # sqrt(-2 log(tail)), from the logarithm that is already known.
+        root = xp.sqrt(2 * w + xp.polyval((math.log(16), -2.0, -1.0, -2 / 3, -0.5), tail))
+        return root + _rational(xp, TAIL, root - TAIL_START)
+
+    central = y * (math.sqrt(math.pi / 2) + w * _rational(xp, CENTRE, w))
+    return xp.rarely(w > CENTRE_END, in_tail, central)
+
+
+@Primitive
+def _upper_quantile(xp: Namespace, tail: Array) -> Array:
+    return _normal_score(xp, 1 - 2 * tail, tail)
+
+
+@_upper_quantile.slope(0)
+def _(xp: Namespace, z: Array, tail: Array) -> Array:
+    return -SQRT_2PI * xp.exp(0.5 * z * z)
+
+
+@Primitive
+def _upper_quantile_of_log(xp: Namespace, tail: Array, log_tail: Array) -> Array:
+    def past_underflow() -> Array:
+        # From tail = density / z, then by Newton's method on the log of the tail.
+        z = math.sqrt(2) * xp.sqrt(-log_tail - 0.5 * xp.log(-log_tail) - math.log(4 * math.pi) / 2)
+        for _ in range(2):
+            ratio = mills_ratio(xp, z)
+            z = z + ((xp.log(ratio) - LOG_SQRT_2PI - log_tail) * ratio - 0.5 * z * (z * ratio))
+        return z
+
+    underflows = log_tail < math.log(xp.precision.tiny) + 1
+    return xp.rarely(underflows, past_underflow, _upper_quantile.function(xp, tail))
+
+
+@_upper_quantile_of_log.slope(1)
+def _(xp: Namespace, z: Array, tail: Array, log_tail: Array) -> Array:
+    return -mills_ratio(xp, z)
+
+
+@Primitive
+def erfinv(xp: Namespace, y: Array) -> Array:
+    size = xp.abs(y)
+    x = _normal_score(xp, size, 0.5 * (1 - size)) * math.sqrt(0.5)
+    return xp.copysign(xp.where(size == 1, math.inf, x), y)
+
+
+@erfinv.slope(0)
+def _(xp: Namespace, x: Array, y: Array) -> Array:
+    return math.sqrt(math.pi) / 2 * xp.exp(x * x)
+
+
+def _quantile_of(xp: Namespace, form: str, level: Array) -> Array:
+    valid, u = Probability.read(xp, form, level)
+    at_end = u.tail == 0 if u.given_log is None else u.given_log == -math.inf
+    z = xp.where(at_end, xp.where(u.upper, math.inf, -math.inf), quantile(xp, u))
+    return xp.where(valid, z, math.nan)
+
+
+def erfcinv(xp: Namespace, y: Array) -> Array:
+    return _quantile_of(xp, "q", 0.5 * y) * math.sqrt(0.5)
+
+
+def ndtri(xp: Namespace, p: Array) -> Array:
+    return _quantile_of(xp, "p", p)
+
+
+def ndtri_exp(xp: Namespace, y: Array) -> Array:
+    return _quantile_of(xp, "log_p", y)
+
+
+def ndtr(xp: Namespace, x: Array) -> Array:
+    return cdf(xp, x).p
+
+
+def log_ndtr(xp: Namespace, x: Array) -> Array:
+    return cdf(xp, x).log_p
