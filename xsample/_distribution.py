@@ -172,7 +172,7 @@ class Distribution(Node):
         """
         return None
 
-    # These four may also work on whole tables. The framework differentiates them itself.
+    # The rest may also work on whole tables. The framework differentiates them itself.
 
     def _mean(self, xp: Namespace) -> Array:
         raise NotImplementedError(f"{type(self).__name__} defines no _mean")
@@ -193,6 +193,10 @@ class Distribution(Node):
         `draws` is the number of quantiles that will be asked of it.
         """
         return self
+
+    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution | None:
+        """This prepared law truncated, and prepared again, if it has a simpler form for that."""
+        return None
 
     def _check_layout(self) -> None:
         """Raise if the shapes of the tables do not fit each other."""

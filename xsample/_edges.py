@@ -71,9 +71,9 @@ def quantile(xp: Namespace, d: Distribution, u: Probability) -> Array:
 
     def at_end() -> Array:
         end = xp.where(u.upper, high, low)
-        if not xp.order:
+        if not xp.varies(u.tail):
             return end
-        slope = _finite_constant(xp, xp.exp(-logpdf(xp, d, end)))
+        slope = _finite(xp, 1 / _density_at_end(xp, d, end))
         return end + xp.where(u.upper, -u.tail, u.tail) * slope
 
     return xp.rarely(~inside, at_end, clamp(xp, d._quantile(xp, safe), low, high))
@@ -88,12 +88,12 @@ def cdf(xp: Namespace, d: Distribution, x: Array) -> Probability:
     u = d._cdf(xp, _guarded(xp, d, ~outside, x))
 
     def beyond() -> Array:
-        if not xp.order:
+        end = xp.where(above, high, low)
+        if not (xp.varies(x) or xp.varies(end)) or all(map(_is_infinite, (low, high))):
             return 0.0
         # On an end, the slope is the one from within.
-        end = xp.where(above, high, low)
         gap = xp.where((x == end) & xp.isfinite(x), xp.where(above, end - x, x - end), 0.0)
-        return gap * _finite_constant(xp, xp.exp(logpdf(xp, d, end)))
+        return gap * _finite(xp, _density_at_end(xp, d, end))
 
     tail = xp.rarely(outside, beyond, xp.where(xp.isnan(x), math.nan, u.tail))
     log_tail = None
@@ -122,16 +122,29 @@ def _guarded(xp: Namespace, d: Distribution, inside: Array, x: Array) -> Array:
     return xp.where(inside, x, xp.stop_gradient(median))
 
 
-def _finite_constant(xp: Namespace, x: Array) -> Array:
-    x = xp.stop_gradient(x)
+def _density_at_end(xp: Namespace, d: Distribution, end: Array) -> Array:
+    return xp.stop_gradient(xp.exp(logpdf(xp, d._map(xp.stop_gradient), xp.stop_gradient(end))))
+
+
+def _is_infinite(end: Array) -> bool:
+    return is_number(end) and abs(end) == math.inf
+
+
+def _finite(xp: Namespace, x: Array) -> Array:
     return xp.where(xp.isfinite(x), x, 0.0)
 
 
 def clamp(xp: Namespace, x: Array, low: Array, high: Array) -> Array:
     """Undo rounding that took `x` past a bound, and leave its derivatives as they are."""
-    low = None if is_number(low) and low == -math.inf else xp.stop_gradient(low)
-    high = None if is_number(high) and high == math.inf else xp.stop_gradient(high)
+    low = None if _is_infinite(low) else xp.stop_gradient(low)
+    high = None if _is_infinite(high) else xp.stop_gradient(high)
     return xp.with_value(x, xp.clip(xp.stop_gradient(x), low, high))
+
+
+def overlap(xp: Namespace, a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
+    """What two intervals share. Where their ends tie, the derivative goes whole to `a`'s."""
+    low = a[0] if _is_infinite(b[0]) else xp.where(b[0] > a[0], b[0], a[0])
+    return low, a[1] if _is_infinite(b[1]) else xp.where(b[1] < a[1], b[1], a[1])
 
 
 def interior(xp: Namespace, low: Array, high: Array) -> tuple[Array, Array]:

@@ -189,6 +189,10 @@ class Namespace:
 
     # Derivatives
 
+    def varies(self, x: Array) -> bool:
+        """False only if no derivative can be flowing through `x`."""
+        return self.framework_autodiff
+
     def stop_gradient(self, x: Array) -> Array:
         return x
 

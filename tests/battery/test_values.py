@@ -14,17 +14,23 @@ QUANTILES = ("icdf", "iccdf", "ilogcdf", "ilogccdf")
 LENGTH = 64
 
 
+# JAX compiles each method anew, which is slow, so it runs one of each mirrored pair.
+MIRRORED = ("iccdf", "ilogcdf", "ccdf", "logcdf", "pdf")
+
+
 def each(targets):
     """Cases of one family stay in one process, where they share what is compiled."""
     marked = [
-        pytest.param(
-            case, marks=pytest.mark.xdist_group(f"{case.group}-{type(case.make()).__name__}")
-        )
+        pytest.param(case, marks=pytest.mark.xdist_group(case.group + type(case.make()).__name__))
         for case in all_cases()
     ]
     by_case = pytest.mark.parametrize("case", marked, ids=str)
     by_target = pytest.mark.parametrize("target", targets, ids=str, indirect=True)
     return lambda test: by_case(by_target(test))
+
+
+def runs(target, method):
+    return target.backend != "jax" or method not in MIRRORED
 
 
 def call(target, method, values):
@@ -53,7 +59,7 @@ def assert_within(found, true, allowed, target, what):
 @each(EVALUATING)
 def test_quantiles(case, target):
     d = case.make(target.array)
-    for method in QUANTILES:
+    for method in (method for method in QUANTILES if runs(target, method)):
         levels, x, scale = columns(rows_for(case, method, target), "level", "x", "scale")
         found = call(target, getattr(d, method), levels)
         assert_within(found, x, case.k * target.eps * scale, target, method)
@@ -68,23 +74,27 @@ def test_probabilities_and_densities(case, target):
     )
     log_tail = np.minimum(log_p, log_q)
     relative = case.k * target.eps * (condition + np.abs(log_tail))
-    for name, log in (("cdf", log_p), ("ccdf", log_q)):
-        allowed = relative * np.exp(log_tail - log)
-        found = call(target, getattr(d, "log" + name), x)
-        assert_within(found, log, allowed, target, "log" + name)
-        found = call(target, getattr(d, name), x)
-        assert_within(found, np.exp(log), (allowed + target.eps) * np.exp(log), target, name)
-    # Near an end of the support, the tail is ill-conditioned and the density need not be.
-    allowed = case.k * target.eps * (condition + np.abs(log_pdf) + 1)
-    assert_within(call(target, d.logpdf, x), log_pdf, allowed, target, "logpdf")
-    assert_within(call(target, d.pdf, x), np.exp(log_pdf), allowed * np.exp(log_pdf), target, "pdf")
+    # The true log of each function, and the error allowed in it.
+    logs = {
+        "cdf": (log_p, relative * np.exp(log_tail - log_p)),
+        "ccdf": (log_q, relative * np.exp(log_tail - log_q)),
+        "pdf": (log_pdf, case.k * target.eps * (condition + np.abs(log_pdf) + 1)),
+    }
+    for name, (log, allowed) in logs.items():
+        if runs(target, "log" + name):
+            found = call(target, getattr(d, "log" + name), x)
+            assert_within(found, log, allowed, target, "log" + name)
+        if runs(target, name):
+            found = call(target, getattr(d, name), x)
+            assert_within(found, np.exp(log), (allowed + target.eps) * np.exp(log), target, name)
 
 
 @each(DIFFERENTIATING)
 def test_gradients(case, target):
     """In every parameter and the probability. Each element has its own copy of the parameters."""
-    # The slopes come from the same code on every backend, and JAX is slow to compile them.
-    for method in QUANTILES[:1] if target.backend == "jax" else QUANTILES:
+    # The slopes come from the same code on every target, so those that compile check one method.
+    compiles = target.backend == "jax" or target.path == "fused"
+    for method in QUANTILES[:1] if compiles else QUANTILES:
         rows = [
             row
             for row in rows_for(case, method, target)
@@ -111,18 +121,23 @@ def test_edges(case, target):
     d = case.make(target.array)
     low, high = map(float, case.support(**case.parameters))
     nan, inf = math.nan, math.inf
-    expect = np.testing.assert_array_equal
     ends = call(target, d.icdf, [0, 1])
     np.testing.assert_allclose(ends, [low, high], rtol=4 * target.eps)
-    expect(call(target, d.iccdf, [1, 0]), ends)
-    expect(call(target, d.ilogcdf, [-inf, 0, 1e-9, inf, nan]), [*ends, nan, nan, nan])
-    expect(call(target, d.ilogccdf, [0, -inf]), ends)
-    expect(call(target, d.icdf, [-1e-9, 1.001, inf, nan]), [nan] * 4)
     outside = [-inf, low - 1 - abs(low), high + 1 + abs(high), inf, nan]
-    expect(call(target, d.cdf, [*outside, *ends]), [0, 0, 1, 1, nan, 0, 1])
-    expect(call(target, d.logccdf, [*outside, *ends]), [0, 0, -inf, -inf, nan, 0, -inf])
-    expect(call(target, d.pdf, outside), [0, 0, 0, 0, nan])
-    expect(call(target, d.logpdf, outside), [-inf, -inf, -inf, -inf, nan])
+    for method, values, expected in [
+        ("icdf", [-1e-9, 1.001, inf, nan], [nan] * 4),
+        ("iccdf", [1, 0], ends),
+        ("ilogcdf", [-inf, 0], ends),
+        ("ilogccdf", [0, -inf, 1e-9, inf, nan], [*ends, nan, nan, nan]),
+        ("cdf", [*outside, *ends], [0, 0, 1, 1, nan, 0, 1]),
+        ("logccdf", [*outside, *ends], [0, 0, -inf, -inf, nan, 0, -inf]),
+        ("pdf", outside, [0, 0, 0, 0, nan]),
+        ("logpdf", outside, [-inf, -inf, -inf, -inf, nan]),
+    ]:
+        if runs(target, method):
+            np.testing.assert_array_equal(
+                call(target, getattr(d, method), values), expected, method
+            )
 
 
 @each(EVALUATING)

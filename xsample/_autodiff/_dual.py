@@ -103,6 +103,11 @@ class DualNamespace(Composites, Namespace):
                 parts[SLOPE, key, source] = self.api.array(slope)
         return parts
 
+    def indices_of(self, parts: Arrays) -> Arrays:
+        """Under the keys `(INDEX, source)`, where in their tables the slopes in `parts` apply."""
+        sources = [key[2] for key in parts if key[0] == SLOPE]
+        return {(INDEX, s): self.indices[s] for s in sources if s in self.indices}
+
     def put_together(self, parts: Arrays) -> Arrays:
         slopes: dict[Any, Slopes] = {key[1]: {} for key in parts if key[0] == VALUE}
         for key, part in parts.items():
@@ -204,7 +209,7 @@ class DualNamespace(Composites, Namespace):
 
         def compute_parts() -> Arrays:
             parts = self.take_apart(compute())
-            return parts | {(INDEX, s): i for s, i in self.indices.items() if s not in known}
+            return parts | {k: i for k, i in self.indices_of(parts).items() if k[1] not in known}
 
         parts = self.api.branch(mask, compute_parts, self.take_apart(otherwise))
         self.indices.update({key[1]: part for key, part in parts.items() if key[0] == INDEX})
@@ -258,6 +263,9 @@ class DualNamespace(Composites, Namespace):
 
     def counter(self, counter: Counter) -> tuple[Array, Array]:
         return self.api.counter(counter)
+
+    def varies(self, x: Array) -> bool:
+        return type(x) is Dual
 
     def stop_gradient(self, x: Array) -> Array:
         while type(x) is Dual or type(x) is DualTable:

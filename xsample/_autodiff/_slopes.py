@@ -36,7 +36,7 @@ def _differentiate(
         else:
             args[position] = Dual(dual, args[position], {(position, 0): 1.0})
     parts = dual.take_apart(formula.function(dual, formula.options, counter, args))
-    return parts | {(INDEX, source): index for source, index in dual.indices.items()}
+    return parts | dual.indices_of(parts)
 
 
 def split_slopes(parts: Arrays) -> tuple[Arrays, list[Term]]:

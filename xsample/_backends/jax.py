@@ -14,7 +14,7 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero
 
 from .._autodiff import push_forward, split_slopes, with_slopes
-from .._formula import Array, Arrays, Counter, Formula, Shape
+from .._formula import Array, Arrays, Counter, Formula, Shape, broadcast_shapes
 from .._namespace import PRECISIONS, State, Step, is_number
 from .numpy import NUMPY
 from .protocol import Backend, Library, Program
@@ -39,6 +39,16 @@ class JaxOperations(Backend):
             return x if x.dtype == dtype and not x.weak_type else lax.convert_element_type(x, dtype)
         with np.errstate(all="ignore"):
             return np.asarray(x, dtype)  # moved when it is first used
+
+    def where(self, mask: Array, a: Array, b: Array) -> Array:
+        if type(mask) is bool or (is_number(a) and is_number(b)):
+            return super().where(mask, a, b)
+        # lax traces several times faster than jax.numpy, and formulas are full of selects.
+        a, b = (np.asarray(x, other.dtype) if is_number(x) else x for x, other in ((a, b), (b, a)))
+        if a.dtype != b.dtype:
+            return jnp.where(mask, a, b)
+        shape = broadcast_shapes(mask.shape, broadcast_shapes(a.shape, b.shape))
+        return lax.select(*[_spread(x, shape) for x in (mask, a, b)])
 
     def may_hold(self, mask: Array) -> bool:
         return True
@@ -107,6 +117,12 @@ def _high_word(index: Array, factor: int) -> Array:
     middle = top * factor_bottom + (bottom * factor_bottom >> 16)
     carry = (bottom * factor_top + (middle & 0xFFFF)) >> 16
     return top * factor_top + (middle >> 16) + carry + index * np.uint32(factor >> 32)
+
+
+def _spread(x: Array, shape: Shape) -> Array:
+    if x.shape == shape:
+        return x
+    return lax.broadcast_in_dim(x, shape, range(len(shape) - x.ndim, len(shape)))
 
 
 def _fill(x: Array, like: Any) -> Array:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from .. import _edges
 from .._backends import compiling
 from .._distribution import Distribution
 from .._formula import Array
@@ -48,22 +49,22 @@ class Truncated(Distribution):
         low, high = base._support(xp)
         empty = (self.low >= high) | (self.high <= low)
         if base._has_gaps:
+            base = base._map(xp.stop_gradient)
             empty = empty | (RefinedWindow(xp, base, self.low, self.high).log_mass() == -math.inf)
         yield empty, "the window from low to high is empty: it must hold some of the base's mass"
 
     def _prepare(self, xp: Namespace, draws: int) -> Distribution:
-        if not isinstance(inner := self.base, Truncated):
-            return self
-        low, high = xp.maximum(self.low, inner.low), xp.minimum(self.high, inner.high)
-        return self._with(base=inner.base, low=low, high=high)
+        return self.base._restricted(xp, self.low, self.high) or self
+
+    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:
+        low, high = _edges.overlap(xp, (low, high), (self.low, self.high))
+        return self._with(low=low, high=high)
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
-        low, high = self.base._support(xp)
-        return xp.maximum(self.low, low), xp.minimum(self.high, high)
+        return _edges.overlap(xp, (self.low, self.high), self.base._support(xp))
 
     def _draw_limits(self, xp: Namespace) -> tuple[Array, Array]:
-        low, high = self.base._draw_limits(xp)
-        return xp.maximum(self.low, low), xp.minimum(self.high, high)
+        return _edges.overlap(xp, (self.low, self.high), self.base._draw_limits(xp))
 
     def _window(self, xp: Namespace) -> RefinedWindow:
         return RefinedWindow(xp, self.base, *self._support(xp))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from .._formula import Array
+import math
+
+from .._formula import Array, broadcast_shapes
 from .._namespace import Namespace
 from .._probability import Probability
 
@@ -27,6 +29,13 @@ def signed_levels(xp: Namespace, masses: Array) -> tuple[Array, Array]:
     above = xp.flip(running_sum(xp, xp.flip(masses, axis=-1)), axis=-1)
     total = below[..., -1:]
     return xp.concat([-above, below], axis=-1) / total, total
+
+
+def fits(table: Array, low: Array, high: Array) -> bool:
+    """Whether there is room for a copy of `table` for each pair of bounds."""
+    batch = broadcast_shapes(tuple(low.shape), tuple(high.shape))
+    size = math.prod(broadcast_shapes(batch, tuple(table.shape[:-1]))) * table.shape[-1]
+    return size <= max(math.prod(table.shape), 2**20)
 
 
 def boundaries(xp: Namespace, levels: Array) -> Array:

@@ -52,6 +52,17 @@ class Tabulated(Distribution):
         low, high = (xp.lookup(self.x, end) for end in _masses.occupied(xp, levels))
         return self._with(density=density / total, levels=levels, low=low, high=high)
 
+    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution | None:
+        if not _masses.fits(self.x, low, high):
+            return None
+        # Points outside the window move onto its ends, and their cells are left with no width.
+        x, density = self.x, self.density
+        low, high = _edges.overlap(xp, (low, high), (self.low, self.high))
+        for end, outside in ((low, x < low[..., None]), (high, x > high[..., None])):
+            x = xp.where(outside, end[..., None], x)
+            density = xp.where(outside, self._pdf(xp, end)[..., None], density)
+        return self._with(x=x, density=density)._prepare(xp, 0)
+
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         return self.low, self.high
 

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from .. import _edges
 from .._distribution import Distribution
 from .._formula import Array
 from .._namespace import Namespace
@@ -21,6 +22,10 @@ class Uniform(Distribution):
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         return self.low, self.high
+
+    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:
+        low, high = _edges.overlap(xp, (low, high), (self.low, self.high))
+        return self._with(low=low, high=high)
 
     def _half_width(self) -> Array:
         return 0.5 * self.high - 0.5 * self.low  # the whole width may overflow
