@@ -1,0 +1,131 @@
+"""Uniforms that are spread more evenly than chance would spread them.
+
+A design has `rows` points in `width` dimensions. Each element is a function of the key and of its
+own counter alone, in 32-bit words. So a design fuses and traces as the plain stream does, and does
+not depend on how the array is cut up. Like that stream, it must never change.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Sequence
+from typing import NamedTuple, cast
+
+from .._formula import Array, Counter, Shape
+from .._namespace import Namespace
+from .._probability import Probability
+from . import _sobol
+from ._shuffle import shuffle
+from ._source import SMALLEST_TAIL, Uniforms, from_signed_tail, signed_tail
+from ._threefry import signed, threefry
+from ._words import shift_right
+
+# The most points and dimensions of each method.
+_LIMITS = {
+    "antithetic": (2**63, 2**31 - 1),
+    "stratified": (2**31 - 1, 2**31 - 1),
+    "sobol": (2**32, _sobol.DIMENSIONS),
+}
+# With fewer rows than this, work per column is no saving, and is better left in the fused loop.
+_FEW_ROWS = 32
+
+
+def design(method: str, shape: Shape, batch_shape: Shape) -> Uniforms:
+    """The design that spreads its points along the first axis of `shape`."""
+    if not isinstance(method, str) or method not in _LIMITS:
+        raise ValueError(
+            f"method must be 'random', 'antithetic', 'stratified' or 'sobol', not {method!r}"
+        )
+    rows, width = shape[0] if shape else 1, math.prod(shape[1:] + batch_shape)
+    most_rows, most_width = _LIMITS[method]
+    if rows > most_rows:
+        raise ValueError(f"method={method!r} has at most {most_rows} points, not {rows}")
+    if width > most_width:
+        raise ValueError(
+            f"method={method!r} has at most {most_width} dimensions, but the axes after the first, "
+            f"{shape[1:] + batch_shape}, hold {width}"
+        )
+    # Under torch.compile, `index` fixes a size that was symbolic.
+    rows, width = operator.index(rows), operator.index(width)
+    return cast(Uniforms, Design(method, rows, width, len(shape[1:] + batch_shape)))
+
+
+class Design(NamedTuple):
+    method: str
+    rows: int
+    width: int
+    column_axes: int
+
+    def __call__(self, xp: Namespace, counter: Counter, key: Sequence[Array]) -> Probability:
+        index = xp.counter(counter)
+        if self.rows == 0 or self.width == 0:
+            return _uniform(xp, key, *index)
+        # A counter covers whole rows, or else a part of one.
+        columns = counter.shape[len(counter.shape) - self.column_axes :]
+        columns_counter = Counter(columns, counter.start % self.width)
+        return getattr(self, self.method)(xp, key, index, columns_counter)
+
+    def antithetic(
+        self, xp: Namespace, key: Sequence[Array], index: Sequence[Array], columns: Counter
+    ) -> Probability:
+        """Even rows are those of the plain stream, and each odd row mirrors the one before."""
+        odd = self._row(xp, index, xp.counter(columns)[1]) & 1
+        high, low = index
+        partner = low - odd * _word(xp, self.width)
+        borrow = (partner & ~low) >> 31
+        u = _uniform(xp, key, high + borrow, partner)
+        return Probability(xp, u.upper ^ (odd == 1), u.tail, floor=u.floor)
+
+    def stratified(
+        self, xp: Namespace, key: Sequence[Array], index: Sequence[Array], columns: Counter
+    ) -> Probability:
+        """A Latin hypercube (McKay, Beckman and Conover, 1979)."""
+        row, column_key = self._place(xp, key, index, columns)
+        size, mask = _word(xp, self.rows), _word(xp, 2 ** (self.rows - 1).bit_length() - 1)
+        (stratum,) = xp.subroutine(shuffle, row, size, mask, *column_key)
+        within = _uniform(xp, key, *index)
+        below = xp.astype(stratum, xp.dtype) + within.p
+        above = xp.astype(size - 1 - stratum, xp.dtype) + within.q
+        tail = xp.minimum(below, above) / xp.astype(size, xp.dtype)
+        return Probability(xp, below > above, xp.maximum(tail, SMALLEST_TAIL), floor=SMALLEST_TAIL)
+
+    def sobol(
+        self, xp: Namespace, key: Sequence[Array], index: Sequence[Array], columns: Counter
+    ) -> Probability:
+        """The top 32 bits are a scrambled Sobol' point, and the rest are the plain stream's."""
+        row, column_key = self._place(xp, key, index, columns)
+        digits = _sobol.digits(xp, row, self.rows, columns)
+        (high,) = xp.subroutine(_sobol.scramble, digits, *column_key)
+        low = xp.subroutine(threefry, *key, *index)[1]
+        return from_signed_tail(xp, signed_tail(xp, high, low))
+
+    def _row(self, xp: Namespace, index: Sequence[Array], column: Array) -> Array:
+        """The low word of `(index - column) / width`.
+
+        The division is exact, so it takes only a shift and a product with a modular inverse.
+        """
+        high, low = index
+        twos = (self.width & -self.width).bit_length() - 1
+        if twos:
+            low, column = shift_right(low, twos) | (high << (32 - twos)), column >> twos
+        return (low - column) * _word(xp, pow(self.width >> twos, -1, 2**32))
+
+    def _place(
+        self, xp: Namespace, key: Sequence[Array], index: Sequence[Array], columns: Counter
+    ) -> tuple[Array, Sequence[Array]]:
+        """Each element's row, and its column's key, from counters that the stream never reaches."""
+        column = xp.counter(columns)[1]
+        row = self._row(xp, index, column)
+        if self.rows < _FEW_ROWS:
+            column = index[1] - row * _word(xp, self.width)
+        return row, xp.subroutine(threefry, *key, _word(xp, -1), column)
+
+
+def _uniform(xp: Namespace, key: Sequence[Array], high: Array, low: Array) -> Probability:
+    return from_signed_tail(xp, signed_tail(xp, *xp.subroutine(threefry, *key, high, low)))
+
+
+def _word(xp: Namespace, value: int) -> Array:
+    """As an array, a size is an input of a compiled loop, which then serves every size."""
+    return xp.constant(signed(value), xp.int32)

@@ -1,0 +1,79 @@
+"""Textbook ways to turn given uniforms into standard normals, on any backend.
+
+They are for teaching and comparison: `special.ndtri` is accurate to the last digits. An argument
+outside [0, 1] gives NaN.
+"""
+
+from __future__ import annotations
+
+import math as _math
+
+from ._calls import apply_function as _apply
+from ._formula import Array as _Array
+from ._namespace import Namespace as _Namespace
+from ._probability import Probability as _Probability
+from .special import _normal
+
+__all__ = ["box_muller", "hastings", "schmeiser", "z_table"]
+
+_LAST_ROW = 399  # a printed table ends at 3.99
+
+
+def box_muller(u1: _Array, u2: _Array) -> tuple[_Array, _Array]:
+    """`sqrt(-2 log u1)` times the cosine and the sine of `2 pi u2` (Box and Muller, 1958)."""
+    return _apply(_cosine, "box_muller", u1, u2), _apply(_sine, "box_muller", u1, u2)
+
+
+def schmeiser(u: _Array) -> _Array:
+    """`(u**0.135 - (1 - u)**0.135) / 0.1975` (Schmeiser, 1979), which never passes 5.07."""
+    return _apply(_schmeiser, "schmeiser", u)
+
+
+def hastings(u: _Array) -> _Array:
+    """Hastings' formula, 26.2.23 in Abramowitz and Stegun: its error is below 4.5e-4."""
+    return _apply(_hastings, "hastings", u)
+
+
+def z_table(u: _Array) -> _Array:
+    """The `z` of -3.99, -3.98, ..., 3.99 whose normal CDF is nearest `u`: 1.96 for 0.975."""
+    return _apply(_z_table, "z_table", u)
+
+
+def _cosine(xp: _Namespace, u1: _Array, u2: _Array) -> _Array:
+    return _radius(xp, u1) * xp.cos(2 * _math.pi * _checked(xp, u2))
+
+
+def _sine(xp: _Namespace, u1: _Array, u2: _Array) -> _Array:
+    return _radius(xp, u1) * xp.sin(2 * _math.pi * _checked(xp, u2))
+
+
+def _radius(xp: _Namespace, u: _Array) -> _Array:
+    return xp.sqrt(-2 * xp.log(_checked(xp, u)))
+
+
+def _schmeiser(xp: _Namespace, u: _Array) -> _Array:
+    u = _checked(xp, u)
+    return (u**0.135 - (1 - u) ** 0.135) / 0.1975
+
+
+def _hastings(xp: _Namespace, u: _Array) -> _Array:
+    level = _Probability.from_p(xp, _checked(xp, u))
+    t = xp.sqrt(-2 * level.log_tail)
+    above = xp.polyval((2.515517, 0.802853, 0.010328), t)
+    below = xp.polyval((1.0, 1.432788, 0.189269, 0.001308), t)
+    z = xp.where(level.tail == 0, _math.inf, t - above / below)
+    return xp.where(level.upper, z, -z)
+
+
+def _z_table(xp: _Namespace, u: _Array) -> _Array:
+    # The quantile finds the two rows that a reader would compare, so no table need be stored.
+    level = _Probability.from_p(xp, xp.stop_gradient(_checked(xp, u)))
+    depth = -_normal.ndtri(xp, level.tail)
+    row = xp.clip(xp.floor(100 * depth), 0.0, _LAST_ROW - 1.0)
+    between = 0.5 * (_normal.ndtr(xp, -row / 100) + _normal.ndtr(xp, -(row + 1) / 100))
+    z = xp.where(level.tail < between, row + 1, row) / 100
+    return xp.where(level.upper, z, 0 - z)
+
+
+def _checked(xp: _Namespace, u: _Array) -> _Array:
+    return xp.where((u >= 0) & (u <= 1), u, _math.nan)
