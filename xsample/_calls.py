@@ -10,8 +10,8 @@ from . import _checks, _edges
 from ._backends import Backend, Program, resolve
 from ._backends.inputs import as_input
 from ._formula import Array, Arrays, Counter, Formula, Shape, broadcast_shapes
-from ._namespace import Namespace
-from ._random import uniform_source
+from ._namespace import Namespace, shape_of
+from ._random import rng_array, uniform_source
 from ._tree import Structure, flatten, holds_functions, table_positions, unflatten
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ def sample(
     d: Distribution, shape: Shape, rng: Any, backend: Any, dtype: Any, device: Any, method: str
 ) -> Array:
     structure, leaves = flatten(d)
-    xp, dtype = resolve(leaves, backend, dtype, device, rng)
+    xp, dtype = resolve(leaves, backend, dtype, device, rng_array(rng))
     shape = shape + d.batch_shape
     uniforms, arrays = uniform_source(xp, rng, shape, method)
     args = [xp.convert(leaf) for leaf in leaves] + arrays
@@ -36,7 +36,7 @@ def evaluate(d: Distribution, function: Callable[..., Array], form: str, x: Any)
     structure, leaves = flatten(d)
     xp, dtype = resolve([*leaves, x])
     try:
-        shape = broadcast_shapes(d.batch_shape, tuple(getattr(x, "shape", ())))
+        shape = broadcast_shapes(d.batch_shape, shape_of(x))
     except ValueError:
         raise ValueError(
             f"{type(d).__name__}: an argument of shape {tuple(x.shape)} does not broadcast with "
@@ -112,7 +112,7 @@ def apply_function(function: Callable[..., Array], name: str, *values: Any) -> A
     xp, dtype = resolve(inputs)
     shape: Shape = ()
     for x in inputs:
-        shape = broadcast_shapes(shape, tuple(getattr(x, "shape", ())))
+        shape = broadcast_shapes(shape, shape_of(x))
     result = xp.run(Program(_apply_function, function), shape, [xp.convert(x) for x in inputs])
     return xp.finish(result, shape, None if dtype == xp.precision.name else dtype)
 

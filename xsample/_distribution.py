@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from . import _calls, _checks, _edges
 from ._backends.inputs import as_input
 from ._formula import Array, Shape
-from ._namespace import Namespace
+from ._namespace import Namespace, shape_of
 from ._probability import Probability
 from ._tree import Node
 
@@ -210,8 +210,7 @@ class Distribution(Node):
 
 
 def _as_shape(shape: Any) -> Shape:
-    several = isinstance(shape, (tuple, list)) or getattr(shape, "ndim", 0) > 0
-    sizes = shape if several else (shape,)
+    sizes = shape if isinstance(shape, (tuple, list)) or shape_of(shape) else (shape,)
     try:
         sizes = tuple([size if type(size) is int else operator.index(size) for size in sizes])
     except TypeError:

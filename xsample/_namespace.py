@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from ._formula import Array, Arrays, Counter, Formula
+from ._formula import Array, Arrays, Counter, Formula, Shape
 
 State: TypeAlias = tuple[Array, ...]
 Step: TypeAlias = Callable[[Array, State], tuple[State, Array]]
@@ -31,6 +31,10 @@ PRECISIONS = {
 def is_number(x: object) -> bool:
     """Whether `x` is a Python number. `numpy.float64` is a `float` too, but stands for data."""
     return type(x) is float or type(x) is int or type(x) is bool
+
+
+def shape_of(x: Array) -> Shape:
+    return () if is_number(x) else tuple(getattr(x, "shape", ()))
 
 
 class Namespace:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NoReturn, Self, TypeAlias
 
 from ._backends import pytrees
 from ._formula import Array, Shape, broadcast_shapes
+from ._namespace import shape_of
 from ._parameter import Parameter
 
 # (class, ((field name, kind, content), ...)), in plain tuples so that compilers can compare it.
@@ -72,7 +73,7 @@ class Node:
         for name in self._fields:
             value = getattr(self, name)
             if name in self._parameters:
-                shape = tuple(getattr(value, "shape", ()))
+                shape = shape_of(value)
                 shapes[name] = shape[:-1] if self._parameters[name].table else shape
             elif isinstance(value, Node):
                 shapes[name] = value.batch_shape

@@ -13,10 +13,11 @@ import numpy as np
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
 
+from .. import _elementary
 from .._autodiff import push_forward, split_slopes, with_slopes
 from .._formula import Array, Arrays, Counter, Formula, Shape, broadcast_shapes
 from .._namespace import PRECISIONS, State, Step, is_number
-from .numpy import NUMPY
+from .numpy import LARGE, NUMPY
 from .protocol import Backend, Library, Program
 
 
@@ -49,6 +50,22 @@ class JaxOperations(Backend):
             return jnp.where(mask, a, b)
         shape = broadcast_shapes(mask.shape, broadcast_shapes(a.shape, b.shape))
         return lax.select(*[_spread(x, shape) for x in (mask, a, b)])
+
+    def log(self, x: Array) -> Array:
+        # On the CPU, XLA calls the C library for each float64.
+        if self.precision.bits == 32 or self.framework_autodiff or not _is_large(x):
+            return jnp.log(x)
+        return _log(x)
+
+    def log1p(self, x: Array) -> Array:
+        # In float64, XLA's is out by up to 120 eps.
+        return jnp.log1p(x) if self.precision.bits == 32 else _log1p(x)
+
+    def reinterpret(self, x: Array, dtype: Any) -> Array:
+        return lax.bitcast_convert_type(x, dtype)
+
+    def multiply_add(self, a: Array, b: Array, c: Array) -> Array:
+        return a * b + c
 
     def may_hold(self, mask: Array) -> bool:
         return True
@@ -108,6 +125,25 @@ class JaxOperations(Backend):
             if wide:
                 high = high + _high_word(index, stride) + (low < term).astype(np.uint32)
         return jnp.asarray(high).astype(np.int32), low.astype(np.int32)
+
+
+def _is_large(x: Array) -> bool:
+    size = getattr(x, "size", 1)
+    return isinstance(size, int) and size >= LARGE
+
+
+@jax.jit
+def _log(x: Array) -> Array:
+    return _elementary.log(JaxOperations("float64"), x)
+
+
+@jax.custom_jvp
+@jax.jit
+def _log1p(x: Array) -> Array:
+    return _elementary.log1p(JaxOperations("float64"), x)
+
+
+_log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
 
 
 def _high_word(index: Array, factor: int) -> Array:

@@ -11,6 +11,7 @@ from .._formula import Array
 from .._namespace import Namespace, is_number
 from .._parameter import Parameter
 from .._probability import Probability
+from . import _moments
 from ._window import ExcessWindow, RefinedWindow, Window
 
 
@@ -100,3 +101,22 @@ class Truncated(Distribution):
 
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
         return self._in_best_window(xp, self._window(xp), lambda w: w.logpdf(x))
+
+    def _mean(self, xp: Namespace) -> Array:
+        median = _edges.inverse(xp, self, Probability(xp, xp.array(False), xp.array(0.5)))
+        mean = _moments.mean(xp, self, xp.stop_gradient(median))
+        down, up = self._diverges(xp, self.base._mean)
+        return xp.where(down, xp.where(up, math.nan, -math.inf), xp.where(up, math.inf, mean))
+
+    def _variance(self, xp: Namespace) -> Array:
+        down, up = self._diverges(xp, self.base._variance)
+        return xp.where(down | up, math.inf, _moments.variance(xp, self, self._mean(xp)))
+
+    def _diverges(self, xp: Namespace, moment: Callable[[Namespace], Array]) -> tuple[Array, Array]:
+        """Where the window keeps the lower, and the upper, tail of a base that lacks a moment."""
+        try:
+            lacking = ~xp.isfinite(xp.array(moment(xp)))
+        except NotImplementedError:
+            lacking = xp.array(False)
+        low, high = self._support(xp)
+        return lacking & (low == -math.inf), lacking & (high == math.inf)

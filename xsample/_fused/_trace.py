@@ -15,11 +15,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .. import _elementary
 from .._backends.numpy import HOST, LARGE
 from .._formula import Array, Arrays, Counter, Formula, Shape
 from .._namespace import Namespace, State, Step, is_number
 from .._operators import Composites, StandIn
-from . import _elementary
+from . import _guide
 
 # (operation, type of the result, *operands). A value is named by its place in the recording.
 Instruction: TypeAlias = tuple[Any, ...]
@@ -215,6 +216,8 @@ class Tracer(Composites, Namespace):
     def search(self, table: Array, value: Array, *, inclusive: bool = False) -> Array:
         if type(value) is not Symbol:
             return self.api.search(table, value, inclusive=inclusive)
+        if _guide.pays(table, math.prod(self.shape)):
+            return _guide.search(self, table, value, math.prod(self.shape), inclusive)
         return super().search(table, value, inclusive=inclusive)
 
     def counter(self, counter: Counter) -> tuple[Array, Array]:

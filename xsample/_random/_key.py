@@ -16,7 +16,7 @@ def whole_number(value: Any, what: str, bits: int) -> int:
     if isinstance(value, bool) or not (isinstance(value, int) or hasattr(value, "__index__")):
         raise TypeError(f"{what} must be an integer, not {value!r}")
     number = value if isinstance(value, int) else operator.index(value)
-    if number < 0 or number >> bits:
+    if not 0 <= number < 2**bits:
         raise ValueError(f"{what} must be in [0, 2**{bits}), not {number}")
     return number
 
@@ -32,7 +32,7 @@ class Key:
 
     def __init__(self, seed: int) -> None:
         seed = whole_number(seed, "a seed", 64)
-        self._words = (signed(seed >> 32), signed(seed))
+        self._words = (signed(seed // 2**32), signed(seed))
 
     @classmethod
     def _from_words(cls, words: Sequence[Array]) -> Key:

@@ -59,6 +59,11 @@ def uniform_source(
     return _stream, key_words(xp, rng)
 
 
+def rng_array(rng: Any) -> Any:
+    """The part of `rng` that may belong to a backend."""
+    return rng._words[0] if isinstance(rng, Key) else rng
+
+
 def key_words(xp: Backend, rng: Any) -> list[Array]:
     """The key of the portable stream that `rng` is, or that its next 64 bits make."""
     words: Sequence[Array]

@@ -10,7 +10,7 @@ import torch
 from torch.autograd import forward_ad
 
 from ..._autodiff import push_forward, split_slopes, with_slopes
-from ..._formula import Array, Arrays, Formula
+from ..._formula import Array, Arrays, Formula, broadcast_shapes
 from ._operations import TorchOperations, compute, transformed
 
 
@@ -40,10 +40,13 @@ def pull_back(
         arg, change = args[position], grads[result] * slope
         if index is None:
             if change.shape != arg.shape:
-                change = torch.broadcast_tensors(change, arg)[0].sum_to_size(arg.shape)
+                change = change.expand(broadcast_shapes(change.shape, arg.shape)).sum_to_size(
+                    arg.shape
+                )
         else:
             index = TorchOperations(dtype, arg.device).flat_index(arg.shape, index)
-            index, change = torch.broadcast_tensors(index, change)
+            shape = broadcast_shapes(index.shape, change.shape)
+            index, change = index.expand(shape), change.expand(shape)
             zeros = change.new_zeros(math.prod(arg.shape))
             change = zeros.index_add(0, index.reshape(-1), change.reshape(-1)).reshape(arg.shape)
         totals[position] = totals[position] + change if position in totals else change

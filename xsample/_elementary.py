@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._formula import Array
+from ._formula import Array
 
 
 class _Format(NamedTuple):
@@ -53,8 +53,8 @@ def log(xp: Any, x: Array) -> Array:
 
 def log1p(xp: Any, x: Array) -> Array:
     rounded = 1 + x
-    lost = (x - (rounded - 1)) / rounded
-    return log(xp, rounded) + xp.where(xp.isfinite(lost), lost, 0.0)
+    lost = (x - (xp.abs(rounded) - 1)) / rounded  # abs keeps XLA from cancelling the ones
+    return xp.log(rounded) + xp.where(xp.isfinite(lost), lost, 0.0)
 
 
 def _reduced(xp: Any, x: Array) -> tuple[Array, Array, Array]:
