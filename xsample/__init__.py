@@ -1,6 +1,6 @@
 """Inverse transform sampling for NumPy, JAX and PyTorch."""
 
-from . import special
+from . import classic, special
 from ._combinators.truncated import Truncated
 from ._distribution import Distribution
 from ._families.closed import *  # noqa: F403
@@ -27,5 +27,6 @@ __all__ = [
     "Tabulated",
     "Truncated",
     "Uniform",
+    "classic",
     "special",
 ]

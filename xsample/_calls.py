@@ -11,7 +11,7 @@ from ._backends import Backend, Program, resolve
 from ._backends.inputs import as_input
 from ._formula import Array, Arrays, Counter, Formula, Shape, broadcast_shapes
 from ._namespace import Namespace, shape_of
-from ._random import rng_array, uniform_source
+from ._random import design, key_words, rng_array, uniform_source
 from ._tree import Structure, flatten, holds_functions, table_positions, unflatten
 
 if TYPE_CHECKING:
@@ -23,8 +23,11 @@ def sample(
 ) -> Array:
     structure, leaves = flatten(d)
     xp, dtype = resolve(leaves, backend, dtype, device, rng_array(rng))
+    if method == "random":
+        uniforms, arrays = uniform_source(xp, rng, shape + d.batch_shape)
+    else:
+        uniforms, arrays = design(method, shape, d.batch_shape), key_words(xp, rng)
     shape = shape + d.batch_shape
-    uniforms, arrays = uniform_source(xp, rng, shape, method)
     args = [xp.convert(leaf) for leaf in leaves] + arrays
     task = (_edges.draw, (uniforms, dtype), len(arrays))
     return _run(xp, _apply, d, structure, task, shape, args, dtype)

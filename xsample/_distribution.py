@@ -67,11 +67,12 @@ class Distribution(Node):
         Args:
             rng: a seed, a `Key` or a JAX key, which give the same draws on every backend; or a
                 NumPy or torch generator; or None for the backend's own source.
-            backend: "numpy", "jax", "torch" or an Array API namespace. By default, that of the
-                parameters, then that of `rng`, then NumPy.
+            backend: "numpy", "jax", "torch", "dask" or an Array API namespace. By default, that of
+                the parameters, then that of `rng`, then NumPy.
             dtype: a float type or its name. By default the parameters', then the backend's.
             device: where the draws live. By default, with the parameters.
-            method: how the uniforms are laid out.
+            method: "random"; or "antithetic", "stratified" or "sobol", which spread the draws
+                along the first axis of `shape`, and take all other axes as dimensions.
         """
         return _calls.sample(self, _as_shape(shape), rng, backend, dtype, device, method)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._formula import Array
 from .._namespace import PRECISIONS, is_number
-from .numpy import NUMPY
+from .numpy import NUMPY, NumpyLibrary
 from .protocol import Backend, Library, Program
 
 __all__ = [
@@ -47,12 +47,17 @@ def library_named(backend: Any) -> Library:
             from .torch import TORCH
 
             return TORCH
+        if name in ("dask", "dask.array"):
+            from .dask import DASK
+
+            return DASK
     except ImportError as error:
         extra = name.partition(".")[0]
         raise ImportError(f"this backend needs {extra}: pip install 'xsample[{extra}]'") from error
     if not hasattr(backend, "asarray"):
         raise ValueError(
-            f"backend must be 'numpy', 'jax', 'torch' or an Array API namespace, not {backend!r}"
+            "backend must be 'numpy', 'jax', 'torch', 'dask' or an Array API namespace, "
+            f"not {backend!r}"
         )
     from .standard import standard_library
 
@@ -69,6 +74,9 @@ def library_of(x: object) -> Library | None:
     jax = sys.modules.get("jax")
     if jax is not None and isinstance(x, jax.Array):
         return library_named("jax")
+    dask = sys.modules.get("dask.array")
+    if dask is not None and isinstance(x, dask.Array):
+        return library_named("dask")
     if hasattr(x, "__array_namespace__") or hasattr(x, "__cuda_array_interface__"):
         from array_api_compat import array_namespace
 
@@ -106,7 +114,7 @@ def resolve(
     """The namespace in which to compute on `values`, and the name of the result's float type."""
     chosen = None if backend is None else library_named(backend)
     library = common_library(values, chosen) or library_of(rng) or NUMPY
-    if library is NUMPY:
+    if isinstance(library, NumpyLibrary):
         own = [value for value in values if not is_number(value)]
     else:
         own = [value for value in values if library_of(value) is not None]

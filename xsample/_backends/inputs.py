@@ -18,7 +18,7 @@ def as_input(x: Any, what: str, *, copy: bool = False) -> Array:
     if is_number(x):
         return x
     library = library_of(x)
-    if library is not None:
+    if library is not None and not (copy and library.lazy):
         if library.dtype_name(x.dtype).startswith(("complex", "key")):
             raise TypeError(f"{what} must be real, not {x.dtype}")
         return x

@@ -12,11 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
+from jax.sharding import NamedSharding
 
 from .. import _elementary
 from .._autodiff import push_forward, split_slopes, with_slopes
 from .._formula import Array, Arrays, Counter, Formula, Shape, broadcast_shapes
 from .._namespace import PRECISIONS, State, Step, is_number
+from .jax_sharding import partitioned
 from .numpy import LARGE, NUMPY
 from .protocol import Backend, Library, Program
 
@@ -183,16 +185,18 @@ class JaxBackend(JaxOperations):
     def run(self, program: Program, shape: Shape, args: Sequence[Array]) -> Array:
         if isinstance(self.placement, jax.Device):
             args = jax.device_put(args, self.placement)
-        if program.pure:
-            result = _run_jitted(self.precision.name, program, shape, args)
-        else:
-            result = program(self, shape, [jnp.asarray(arg) for arg in args])
+        run = _run_jitted if program.pure else _run
+        sharding = self.placement if isinstance(self.placement, NamedSharding) else None
+        result = run(self.precision.name, program, shape, sharding, args)
         return result if self.placement is None else jax.device_put(result, self.placement)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
-def _run_jitted(dtype: str, program: Program, shape: Shape, args: Sequence[Array]) -> Array:
-    return program(JaxBackend(dtype), shape, args)
+def _run(dtype: str, program: Program, shape: Shape, sharding: Any, args: Sequence[Array]) -> Array:
+    xp, args = JaxBackend(dtype), [jnp.asarray(arg) for arg in args]
+    return partitioned(lambda args: program(xp, shape, args), shape, sharding, args)
+
+
+_run_jitted = jax.jit(_run, static_argnums=(0, 1, 2, 3))
 
 
 @jax.custom_jvp

@@ -49,6 +49,8 @@ class Library:
     name: str
     # Whether an array that was checked once stays as it was.
     immutable = False
+    # Whether its arrays are only plans. A parameter is then computed once, at construction.
+    lazy = False
 
     def backend(self, dtype: str, device: Any, arrays: Sequence[Array]) -> Backend:
         """The namespace for float32 or float64 on `device`, or else where `arrays` live."""

@@ -47,12 +47,8 @@ def _given(xp: Namespace, counter: Counter, arrays: Sequence[Array]) -> Probabil
     return from_signed_tail(xp, (arrays[0] + 0.5) * 2.0**-64)
 
 
-def uniform_source(
-    xp: Backend, rng: Any, shape: Shape, method: str
-) -> tuple[Uniforms, list[Array]]:
+def uniform_source(xp: Backend, rng: Any, shape: Shape) -> tuple[Uniforms, list[Array]]:
     """How to make uniforms of `shape`, and the arrays that it takes. A generator is advanced."""
-    if method != "random":
-        raise ValueError(f"method must be 'random', not {method!r}")
     library = _generator_library(xp, rng)
     if library is not None and math.prod(shape) < LARGE:
         return _given, [xp.convert(_random_bits(xp, library, rng, shape))]
