@@ -161,9 +161,9 @@ def test_draws_are_the_quantiles_of_the_stream(case, target):
     x = to_numpy(d.sample(LENGTH, rng=7, **target.options))
     assert x.dtype == target.dtype
     assert np.isfinite(x).all() and np.isfinite(call(target, d.logpdf, x)).all()
-    p = STREAM[:LENGTH]
+    p, q = STREAM
     exact = case.make()
-    true = np.clip(np.where(p < 0.5, exact.icdf(p), exact.iccdf(1 - p)), -target.huge, target.huge)
+    true = np.clip(np.where(p < 0.5, exact.icdf(p), exact.iccdf(q)), -target.huge, target.huge)
     rows = case.reference["icdf"][:4] + case.reference["iccdf"][:4]
     known, scale = columns(sorted(rows, key=lambda row: row["x"]), "x", "scale")
     allowed = case.k * target.eps * (np.interp(true, known, scale) + np.abs(true))
@@ -175,7 +175,7 @@ def _stream(seed, count):
 
     with jax.enable_x64():
         bits = np.asarray(jax.random.bits(jax.random.key(seed), (count,), "uint64"))
-    return (bits + 0.5) / 2.0**64
+    return (bits + 0.5) / 2.0**64, (~bits + 0.5) / 2.0**64
 
 
 STREAM = _stream(7, LENGTH)
