@@ -8,7 +8,12 @@ _kernels = tempfile.TemporaryDirectory(prefix="xsample-kernels-")
 os.environ.setdefault("XSAMPLE_CACHE_DIR", _kernels.name)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from xsample._fused import _repeated  # noqa: E402
+
 from .targets import TARGETS  # noqa: E402
+
+# Small calls stay on the plain path, except in the tests of compiling them.
+_repeated._CALLS = float("inf")
 
 
 @pytest.fixture(params=TARGETS, ids=str)

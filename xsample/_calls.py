@@ -93,10 +93,11 @@ def _apply(xp: Backend, settings: Any, shape: Shape, args: Sequence[Array]) -> A
         (structure, len(leaves), function, options, count),
         table_positions(structure),
         Counter(shape) if function is _edges.draw else None,
+        not holds_functions(structure),
     )
     args = leaves + args + ([] if invalid is None else [invalid])
     # A user's function may close over parameters, which only its framework can follow.
-    if xp.framework_autodiff and holds_functions(structure):
+    if xp.framework_autodiff and not formula.pure:
         return formula(xp, args)[0]
     return xp.elementwise(formula, args)[0]
 

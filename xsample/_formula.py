@@ -32,6 +32,8 @@ class Formula(NamedTuple):
     options: Any = None
     tables: tuple[int, ...] = ()
     counter: Counter | None = None
+    # False if it calls a user's function, so that one trace may not serve for the next call.
+    pure: bool = True
 
     @staticmethod
     def of(function: Callable[..., Array], tables: tuple[int, ...] = ()) -> Formula:

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from .. import _fused
 from .._formula import Array, Arrays, Formula, Shape
+from .._fused import _repeated
 from .._namespace import PRECISIONS, is_number
 from .protocol import Backend, Library, Program
 
@@ -97,11 +99,12 @@ class NumpyBackend(Backend):
         self, formula: Formula, args: Sequence[Array], threads: int | None = None
     ) -> Arrays:
         shape = formula.shape(args)
-        if math.prod(shape) < LARGE:
-            return formula(self, args)
-        from .._fused import evaluate
-
-        return evaluate(self, formula, args, shape, threads)
+        if 0 < math.prod(shape) < LARGE and formula.pure:
+            return _repeated.evaluate(self, formula, args)
+        with np.errstate(all="ignore"):
+            if math.prod(shape) < LARGE:
+                return formula(self, args)
+            return _fused.evaluate(self, formula, args, shape, threads)
 
     def finish(self, x: Array, shape: Shape, dtype: str | None) -> Array:
         x = super().finish(x, shape, dtype)

@@ -136,6 +136,7 @@ class _Writer:
         self.prologue: list[str] = []
         self.body: list[str] = []
         self.definitions: dict[str, None] = {}
+        self.ufunc_frames: dict[Any, tuple[list[str], str]] = {}
         self.block, self.count = "body", 0
         # Of the recording being written:
         self.values: list[Any] = []
@@ -234,6 +235,31 @@ class _Writer:
 
     def on_table(self, dtype: Any, position: int) -> str:
         return self.slot(3 * position, "ptr")
+
+    def on_words(self, dtype: Any, position: int) -> list[str]:
+        return [self.slot(3 * position + word, "ptr") for word in range(3)]
+
+    def on_ufunc(self, dtype: Any, loop: int, *operands: int) -> str:
+        """Calls one of NumPy's strided loops on buffers that hold the operands and the result."""
+
+        def array(scalar: str, items: Sequence[str]) -> str:
+            start = self.let(f"alloca {scalar}, i32 {len(items)}", once=True)
+            for position, item in enumerate(items):
+                at = self.let(f"getelementptr {scalar}, ptr {start}, i32 {position}", once=True)
+                self.prologue.append(f"store {scalar} {item}, ptr {at}")
+            return start
+
+        key = (dtype, len(operands))
+        if key not in self.ufunc_frames:
+            buffers = [self.let(f"alloca {_vector(dtype)}", once=True) for _ in range(key[1] + 1)]
+            strides = array("i64", [str(dtype.itemsize)] * len(buffers))
+            frame = f"ptr {array('ptr', buffers)}, ptr {array('i64', [LANES])}, ptr {strides}"
+            self.ufunc_frames[key] = buffers, frame
+        (buffers, frame), (function, context, data) = self.ufunc_frames[key], self.values[loop]
+        for x, buffer in zip(operands, buffers, strict=False):
+            self.body.append(f"store {self.typed(x)}, ptr {buffer}")
+        self.let(f"call i32 {function}(ptr {context}, {frame}, ptr {data})")
+        return self.let(f"load {_vector(dtype)}, ptr {buffers[-1]}")
 
     def on_gather(self, dtype: Any, table: int, index: int) -> str:
         offsets = f"ptr {self.values[table]}, {self.typed(index)}"

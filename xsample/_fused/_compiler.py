@@ -5,14 +5,13 @@ from __future__ import annotations
 import ctypes
 import functools
 import hashlib
-import os
-import threading
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import llvmlite.binding as llvm
 
 from . import _cache
+from ._availability import LOCK
 from ._codegen import generate
 from ._trace import Instruction
 
@@ -21,17 +20,11 @@ Kernel: TypeAlias = Callable[[int, int, bytes], None]
 # ctypes releases the GIL for the length of a call.
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64, ctypes.c_char_p)
 
-_lock = threading.RLock()
-if hasattr(os, "register_at_fork"):  # a child must not inherit a compiler in mid-flight
-    os.register_at_fork(
-        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
-    )
-
 
 @functools.lru_cache(maxsize=512)
 def kernel_for(code: tuple[Instruction, ...], inputs: int, outputs: tuple[int, ...]) -> Kernel:
     source = generate(code, inputs, outputs)
-    with _lock:
+    with LOCK:
         return _machine().load(source)
 
 

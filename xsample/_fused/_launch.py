@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 import os
 import struct
 import threading
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -22,41 +25,85 @@ _LONGEST_CHUNK = 2**19
 _SHORTEST_PERIOD = 64 * MOST_LANES
 
 
-def run(tracer: Tracer, results: Arrays, threads: int | None) -> Arrays:
-    """`results`, with each symbol replaced by the array that it stands for."""
-    symbols = {key: x for key, x in results.items() if type(x) is Symbol}
-    if not symbols:
+class Launcher:
+    """The kernel of a recording, ready to run. Inputs among `args` can change from run to run."""
+
+    def __init__(self, tracer: Tracer, results: Arrays, args: Sequence[Array] = ()) -> None:
+        symbols = {key: x for key, x in results.items() if type(x) is Symbol}
+        self.known = {key: x for key, x in results.items() if key not in symbols}
+        self.outputs = [(key, x.dtype) for key, x in symbols.items()]
+        self.shape, self.size = tracer.shape, math.prod(tracer.shape)
+        self.work = self.size * len(tracer.code)
+        names = tuple(x.name for x in symbols.values())
+        self.kernel = kernel_for(tuple(tracer.code), len(tracer.inputs), names)
+
+        self.words: list[Any] = []
+        self.alive: list[Array] = []
+        self.scalars: list[tuple[int, int]] = []  # (word, position in args)
+        self.arrays: list[tuple[int, int, Shape | None]] = []  # and the shape to spread it to
+        positions, layout = {id(x): position for position, x in enumerate(args)}, ""
+        for operation, x in tracer.inputs:
+            word, position = len(self.words), positions.get(id(x))
+            if operation == "words":
+                layout += "qqq"
+                self.words += x.tolist()
+            elif operation in ("scalar", "start"):
+                layout += f"{x.dtype.char}{24 - x.itemsize}x"
+                self.words.append(x.item())
+                if position is not None:
+                    self.scalars.append((word, position))
+            else:
+                layout += "QQQ"
+                spread, repeat = (None, 1) if operation == "table" else _cycle(x.shape, self.shape)
+                data = _flat(x, spread)
+                if position is not None:
+                    self.arrays.append((word, position, spread))
+                elif operation == "load" and repeat == 1 and data.size < _SHORTEST_PERIOD:
+                    data = np.tile(data.ravel(), _SHORTEST_PERIOD // data.size + 1)
+                self.alive.append(data if position is None else None)
+                self.words += [_address(data), repeat, data.size]
+        self.pack = struct.Struct(layout + "Q" * len(symbols)).pack
+
+    def __call__(self, args: Sequence[Array] = (), threads: int | None = 1) -> Arrays:
+        words, results, alive = self.words.copy(), self.known.copy(), []
+        for word, position in self.scalars:
+            x = args[position]
+            words[word] = x.item() if x.ndim else x
+        for word, position, spread in self.arrays:
+            alive.append(_flat(args[position], spread))
+            words[word] = _address(alive[-1])
+        for key, dtype in self.outputs:
+            results[key] = np.empty(self.shape, dtype)
+            words.append(_address(results[key]))
+        if threads == 1 and self.size <= _LONGEST_CHUNK:
+            self.kernel(0, self.size, self.pack(*words))
+        else:
+            threads = _thread_count(self.work // _WORK_PER_THREAD, threads)
+            _share(self.kernel, self.pack(*words), self.size, threads)
         return results
-    names = tuple(x.name for x in symbols.values())
-    kernel = kernel_for(tuple(tracer.code), len(tracer.inputs), names)
-    slots, alive = [], []
-    for operation, _, *operands in tracer.code:
-        if operation in ("scalar", "start"):
-            slots.append(tracer.inputs[operands[0]].tobytes().ljust(24, b"\0"))
-        elif operation in ("load", "table"):
-            x = tracer.inputs[operands[0]]
-            x, repeat = (x, 1) if operation == "table" else _as_cycle(x, tracer.shape)
-            alive.append(x := np.ascontiguousarray(x))
-            slots.append(struct.pack("QQQ", x.ctypes.data, repeat, x.size))
-    outputs = {key: np.empty(tracer.shape, x.dtype) for key, x in symbols.items()}
-    slots += [struct.pack("Q", x.ctypes.data) for x in outputs.values()]
-    size = math.prod(tracer.shape)
-    worthwhile = size * len(tracer.code) // _WORK_PER_THREAD
-    _share(kernel, b"".join(slots), size, _thread_count(worthwhile, threads))
-    return results | outputs
 
 
-def _as_cycle(x: Array, shape: Shape) -> tuple[Array, int]:
-    """`(data, repeat)`, such that `x`, broadcast and flat, is `data[i // repeat % size]`."""
-    x = x.reshape((1,) * (len(shape) - x.ndim) + x.shape)
-    varying = [axis for axis, size in enumerate(x.shape) if size != 1]
+def _cycle(own: Shape, shape: Shape) -> tuple[Shape | None, int]:
+    """How an array broadcast to `shape` reads as `data[i // repeat % size]`.
+
+    Returns the shape that it must first be spread to, if any, and `repeat`.
+    """
+    shape = shape[len(shape) - len(own) :]
+    varying = [axis for axis, size in enumerate(own) if size != 1]
     first, stop = varying[0], varying[-1] + 1
-    x, repeat = x.reshape(x.shape[first:stop]), math.prod(shape[stop:])
-    if x.shape != shape[first:stop]:
-        x = np.broadcast_to(x, shape[first:stop])
-    if repeat == 1 and x.size < _SHORTEST_PERIOD:
-        x = np.tile(x.ravel(), _SHORTEST_PERIOD // x.size + 1)
-    return x, repeat
+    spread = own[:first] + shape[first:stop] + own[stop:]
+    return None if spread == own else spread, math.prod(shape[stop:])
+
+
+def _flat(x: Array, spread: Shape | None) -> Array:
+    return np.ascontiguousarray(x if spread is None else np.broadcast_to(x, spread))
+
+
+def _address(x: Array) -> int:
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(x))
+    except TypeError:  # read-only, which leaves the slower way
+        return x.ctypes.data
 
 
 def _thread_count(worthwhile: int, limit: int | None) -> int:

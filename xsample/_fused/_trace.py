@@ -95,7 +95,7 @@ class Tracer(Composites, Namespace):
     def __init__(self, api: Namespace, shape: Shape) -> None:
         self.api, self.precision, self.dtype, self.shape = api, api.precision, api.dtype, shape
         self.code: list[Instruction] = []
-        self.inputs: list[Array] = []
+        self.inputs: list[tuple[str, Array]] = []
         self._known: dict[Any, Symbol] = {}  # what has been computed, and is still in scope
 
     def record(self, operation: str, dtype: Any, *operands: Any) -> Symbol:
@@ -117,7 +117,7 @@ class Tracer(Composites, Namespace):
                 raise TypeError(f"{type(x).__name__} cannot be traced")
             operation = operation or ("scalar" if x.size == 1 else "load")
             self._known[key] = self.record(operation, x.dtype, len(self.inputs))
-            self.inputs.append(x)
+            self.inputs.append((operation, x))
         return self._known[key]
 
     def name(self, x: Array, dtype: Any) -> int:
@@ -208,10 +208,11 @@ class Tracer(Composites, Namespace):
     def lookup(self, table: Array, index: Array) -> Array:
         if type(index) is not Symbol:
             return self.api.lookup(table, index)
-        address = self.input(table, "table").name
-        return self.compute(
-            "gather", table.dtype, address, self.flat_index(table.shape, index).name
-        )
+        return self.gather(table, self.flat_index(table.shape, index))
+
+    def gather(self, flat: Array, index: Array) -> Array:
+        address = self.input(flat, "table").name
+        return self.compute("gather", flat.dtype, address, self.name(index, index.dtype))
 
     def search(self, table: Array, value: Array, *, inclusive: bool = False) -> Array:
         if type(value) is not Symbol:

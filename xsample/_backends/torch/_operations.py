@@ -81,8 +81,7 @@ def compute(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
     if all(map(on_host, args)):
         arrays = [arg.numpy(force=True)[()] for arg in args]
         try:
-            with np.errstate(all="ignore"):
-                results = HOST[dtype].elementwise(formula, arrays, torch.get_num_threads())
+            results = HOST[dtype].elementwise(formula, arrays, torch.get_num_threads())
             return {key: _tensor(result, arrays) for key, result in results.items()}
         except (TypeError, AttributeError):
             pass  # a user's formula that needs tensors; a true fault is raised again below

@@ -1,0 +1,75 @@
+"""Small calls, which are all overhead on NumPy.
+
+One that keeps recurring, as in a training loop, is compiled in the background. No call waits for
+that, and since the kernel returns the plain path's very bits, none can tell when it takes over.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._formula import Array, Arrays, Formula
+from .._namespace import Namespace
+from ._availability import LOCK, has_compiler
+
+# A call is compiled once it has been made this often, and has taken this many seconds in all.
+_CALLS, _SECONDS = 16, 0.005
+_MOST_REMEMBERED = 1024
+
+
+class _History:
+    __slots__ = ("calls", "compiled", "seconds", "settled")
+
+    def __init__(self) -> None:
+        self.calls, self.seconds, self.settled = 0, 0.0, False
+        self.compiled: Callable[[Sequence[Array]], Arrays] | None = None
+
+
+_histories: dict[Any, _History] = {}
+
+
+def evaluate(xp: Namespace, formula: Formula, args: Sequence[Array]) -> Arrays:
+    key = (xp.dtype, formula, *[(x.shape, x.dtype) for x in args])
+    history = _histories.get(key)
+    if history is None:
+        if len(_histories) >= _MOST_REMEMBERED:
+            _histories.clear()
+        history = _histories[key] = _History()
+    elif history.compiled is not None:
+        return history.compiled(args)
+    start = time.perf_counter()
+    with np.errstate(all="ignore"):
+        results = formula(xp, args)
+    history.calls += 1
+    history.seconds += time.perf_counter() - start
+    if not history.settled and history.calls >= _CALLS and history.seconds >= _SECONDS:
+        history.settled = True
+        copies = [x.copy() for x in args]  # the caller may change its own
+        worker = threading.Thread(None, _compile, "xsample", (history, xp, formula, copies))
+        with contextlib.suppress(RuntimeError):  # no thread is to be had
+            worker.start()
+    return results
+
+
+def _compile(history: _History, xp: Namespace, formula: Formula, args: Sequence[Array]) -> None:
+    # Whatever cannot be traced exactly stays on the plain path, where it has been running well.
+    with LOCK, np.errstate(all="ignore"), contextlib.suppress(Exception):
+        if not threading.main_thread().is_alive() or not has_compiler():
+            return
+        from ._exact import trace_exactly
+        from ._launch import Launcher
+
+        kernel = Launcher(*trace_exactly(xp, formula, args))
+        found, plain = kernel(args), formula(xp, args)
+        if all(_same(found[key], x) for key, x in plain.items()):
+            history.compiled = kernel
+
+
+def _same(a: Array, b: Array) -> bool:
+    return bool(a.dtype == b.dtype and np.all((a == b) | ((a != a) & (b != b))))
