@@ -1,0 +1,113 @@
+"""The standard gamma law: the regularised incomplete gamma functions and their inverses."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from .._formula import Array
+from .._namespace import Namespace
+from .._probability import Probability
+from . import _incomplete, _score
+from ._incomplete import LEAST_REACH, Expansion, Offset, Tail
+from ._log_gamma import stirling_change
+
+
+def centre(xp: Namespace, a: Array) -> Array:
+    """The point from which scores are measured."""
+    return xp.maximum(a, 1.0)
+
+
+class GammaLaw:
+    """Gamma(a), whose score is `log(x / centre)` and whose kernel is `x**a exp(-x) / Gamma(a)`."""
+
+    def __init__(self, xp: Namespace, a: Array) -> None:
+        self.xp, self.shape, self.centre = xp, a, centre(xp, a)
+        # log(centre**a exp(-a) / Gamma(1 + a)), as terms that each vanish with a.
+        self.log_lead = (
+            -a * xp.log1p(xp.where(a < 1, a, 1 / a))
+            - 0.5 * xp.log1p(a)
+            - stirling_change(xp, 1.0, a)
+        )
+        self.log_peak = self.log_lead + (a - self.centre) + xp.log(a)
+
+    def offset(self, x: Array, log_x: Callable[[], Array] | None = None) -> Offset:
+        """Give `log_x` if `x` may have underflowed."""
+        xp, excess = self.xp, (x - self.centre) / self.centre
+        return Offset.between(xp, x, self.centre, excess, log_x or (lambda: xp.log(x)))
+
+    def log_kernel(self, offset: Offset, extra: int = 0) -> Array:
+        """The log of the kernel times `(x / centre) ** extra`."""
+        xp, a = self.xp, self.shape
+        fall = offset.log_power(xp, a + extra, (a - self.centre) + extra)
+        return xp.where(offset.excess == math.inf, -math.inf, self.log_peak + fall)
+
+    def tail(self, x: Array, offset: Offset) -> Tail:
+        xp, a, log_kernel = self.xp, self.shape, self.log_kernel(offset)
+        upper, unit = x > xp.maximum(a, LEAST_REACH), 1 / (a + 1)
+        terms = Expansion(
+            a=xp.where(upper, math.inf, a),
+            unit=xp.where(upper, 0.0, unit),
+            share=xp.where(upper, 1.0, a * unit),
+            bx=xp.where(upper, a, x),
+            x=xp.where(upper, 1.0, 0.0),
+            y=xp.where(upper, 0.0, 1.0),
+            deficit=xp.where(upper, x - a, a - x),
+        )
+
+        def lead() -> tuple[Array, Array]:
+            return self.log_lead + a * (offset.log + 1), xp.exp(x) / a
+
+        def uniform() -> tuple[Array, ...]:
+            eta = offset.excess * xp.sqrt(offset.bend)
+            return tuple(_incomplete.uniform(xp, a, 1.0, eta, log_kernel))
+
+        central = _incomplete.is_central(xp, a, offset.excess)
+        elsewhere = _incomplete.tail(xp, upper, terms, log_kernel, lead, central)
+        return Tail(*xp.rarely(central, uniform, tuple(elsewhere)))
+
+    def tail_at(self, score: Array) -> tuple[Tail, Array]:
+        xp = self.xp
+        offset = Offset.of(xp, xp.expm1(score), score)
+        slope = (self.shape - self.centre) - self.centre * offset.excess
+        return self.tail(self.centre * xp.exp(score), offset), slope
+
+    def guess(self, u: Probability) -> Array:
+        xp, a = self.xp, self.shape
+        z, bound = _incomplete.rough_normal_score(xp, u), (u.log_p - self.log_lead) / a - 1
+        return guess(xp, a, z, bound, self.log_peak + self.centre - u.log_q)
+
+
+def guess(xp: Namespace, a: Array, z: Array, bound: Array, depth: Array) -> Array:
+    """A score near the quantile of Gamma(a), from three approximations.
+
+    Args:
+        z: the normal quantile, for Wilson and Hilferty's cube (1931).
+        bound: the score at which the first term of the lower tail's series has the probability.
+        depth: `x - a * score`, where the kernel equals the upper tail.
+    """
+    middle = centre(xp, a)
+    x = xp.exp(bound) * middle / (a + 1)
+    low = bound + x * (1 + 0.7 * x)
+    cube = 3 * xp.log1p(xp.maximum(z / (3 * xp.sqrt(a)) - 1 / (9 * a), -1.0))
+    # The upper tail is about the kernel over x + 1 - a.
+    x = depth + (a - 1) * xp.log(depth / middle)
+    high = xp.log((depth + a * xp.log(x / middle) - xp.log(x + 2 - middle)) / middle)
+    far = depth > xp.where(a < 1, 1.0, 4 * a + 2)
+    return xp.where(far, high, xp.where((a < 1) | (cube < low) & (bound < -1.5), low, cube))
+
+
+def cdf(xp: Namespace, a: Array, x: Array) -> Probability:
+    """For `x >= 0`."""
+    law = GammaLaw(xp, a)
+    return law.tail(x, law.offset(x)).probability(xp)
+
+
+def log_kernel(xp: Namespace, a: Array, x: Array) -> Array:
+    """`log(x**a exp(-x) / Gamma(a))`."""
+    law = GammaLaw(xp, a)
+    return law.log_kernel(law.offset(x))
+
+
+def score(xp: Namespace, a: Array, u: Probability) -> Array:
+    return _score.quantile(xp, GammaLaw, (a,), u)

@@ -1,0 +1,91 @@
+"""Quantiles of the gamma and beta laws, as a *score*: `log(x)` or `logit(x)`, less a centre.
+
+A score neither underflows nor loses the digits of a narrow law, and the logs of both tails are
+concave in it, so Newton's method is safe.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Protocol, TypeAlias
+
+from .._autodiff import implicit_root
+from .._formula import Array
+from .._namespace import Namespace, State
+from .._probability import Probability
+from ._incomplete import Tail
+
+_STEPS = {32: 8, 64: 10}
+
+
+class Law(Protocol):
+    """A gamma or beta law, with all that depends on its shapes alone worked out."""
+
+    shape: Array  # about the reciprocal of the score's variance, if that is small
+
+    def tail_at(self, score: Array) -> tuple[Tail, Array]:
+        """A tail, and the slope of the log of the kernel."""
+
+    def guess(self, u: Probability) -> Array:
+        """A score near the quantile."""
+
+
+Kind: TypeAlias = Callable[..., Law]  # (xp, *shapes)
+
+
+def quantile(xp: Namespace, kind: Kind, shapes: Sequence[Array], u: Probability) -> Array:
+    """The score at `u`, which is strictly between 0 and 1."""
+    plain = xp
+    while plain.order:
+        plain = plain.api
+    args = [xp.stop_gradient(x) for x in (*u.arrays(), *shapes)]
+    return differentiable(xp, kind, shapes, u, plain.subroutine(_solver(kind), *args)[0])
+
+
+def differentiable(
+    xp: Namespace, kind: Kind, shapes: Sequence[Array], u: Probability, root: Array
+) -> Array:
+    """`root`, the score at `u`, with its derivatives."""
+
+    def newton_step(score: Array) -> tuple[Array, Array]:
+        upper, log, ratio = xp.subroutine(_evaluator(kind), score, *shapes)
+        ratio = ratio if xp.order > 1 else xp.stop_gradient(ratio)
+        return log - xp.where(upper, u.log_q, u.log_p), xp.where(upper, -ratio, ratio)
+
+    varies = any(map(xp.varies, (*shapes, u.tail, u.given_log)))
+    return implicit_root(xp, root, newton_step) if varies else root
+
+
+@functools.cache
+def _evaluator(kind: Kind) -> Callable[..., State]:
+    return lambda xp, score, *shapes: tuple(kind(xp, *shapes).tail_at(score)[0])
+
+
+@functools.cache
+def _solver(kind: Kind) -> Callable[..., State]:
+    def solve(xp: Namespace, upper: Array, tail: Array, log_tail: Array, *shapes: Array) -> State:
+        return (_solve(xp, kind(xp, *shapes), Probability(xp, upper, tail, log_tail)),)
+
+    return solve
+
+
+def _solve(xp: Namespace, law: Law, u: Probability) -> Array:
+    eps, log_p, log_q = xp.precision.eps, u.log_p, u.log_q
+    small = 0.5 * eps ** (1 / 3) / xp.sqrt(1 + law.shape)
+
+    def step(count: Array, state: State) -> tuple[State, Array]:
+        (score,) = state
+        tail, kernel_slope = law.tail_at(score)
+        target = xp.where(tail.upper, log_q, log_p)
+        miss, ratio = target - tail.log, xp.where(tail.upper, -tail.ratio, tail.ratio)
+        newton = miss * ratio
+        # The log of the tail is modelled as an exponential. That converges cubically like Halley's
+        # method, and is nearly exact far out, where the curvature itself is lost in rounding.
+        curve = xp.where(tail.log < -0.01 / eps, 0.0, miss * (kernel_slope * ratio - 1))
+        curve = xp.maximum(curve, -0.9)
+        move = newton * xp.where(xp.abs(curve) > eps, xp.log1p(curve) / curve, 1.0)
+        move = xp.where(xp.isfinite(move), move, 0.0)
+        return (score + move,), (xp.abs(move) < small) | ~(xp.abs(miss) > -8 * eps * target)
+
+    return xp.loop(step, (law.guess(u),), _STEPS[xp.precision.bits])[0]
