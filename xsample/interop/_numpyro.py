@@ -1,0 +1,103 @@
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpyro.distributions
+from numpyro.distributions import constraints, transforms
+
+from .._distribution import Distribution
+from .._formula import Array
+from .._namespace import is_number
+from ._adapter import Adapter
+from ._support import Bijection, Support
+
+
+class NumPyroAdapter(Adapter, numpyro.distributions.Distribution):
+    """An xsample distribution as one of NumPyro's."""
+
+    backend = "jax"
+    pytree_data_fields = ("distribution",)
+
+    def __init__(self, d: Distribution) -> None:
+        self._adopt(d)
+        super().__init__(d.batch_shape)
+
+    def sample(self, key: Array, sample_shape: Sequence[int] = ()) -> Array:
+        return self.distribution.sample(sample_shape, rng=key, backend="jax")
+
+    def log_prob(self, value: Array, intermediates: Any = None) -> Array:
+        return super().log_prob(value)
+
+    def _describe_support(self) -> Support:
+        with jax.ensure_compile_time_eval():
+            return super()._describe_support()
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.distribution.is_discrete
+
+    @property
+    def support(self) -> Any:
+        support = self._describe_support()
+        low, high, bounded = support.low, support.high, support.bounded()
+        if support.integers:
+            if bounded == (True, False):
+                return constraints.integer_greater_than(low)
+            return constraints.integer_interval(low, high)
+        if self.is_discrete:
+            return _Atoms(low, high)
+        if None in bounded:
+            return _AnyInterval(low, high)
+        if bounded == (True, True):
+            return constraints.interval(low, high)
+        if bounded == (True, False):
+            from_zero = is_number(low) and low == 0
+            return constraints.positive if from_zero else constraints.greater_than_eq(low)
+        return constraints.less_than_eq(high) if bounded[1] else constraints.real
+
+
+class _Atoms(constraints.interval):
+    """Separate values that need not be integers."""
+
+    is_discrete = True
+
+    def feasible_like(self, prototype: Array) -> Array:
+        return jnp.broadcast_to(self.lower_bound, jnp.shape(prototype))
+
+
+class _AnyInterval(constraints.interval):
+    """An interval whose ends may be infinite."""
+
+    def feasible_like(self, prototype: Array) -> Array:
+        return _OntoInterval(self)(jnp.zeros(jnp.shape(prototype)))
+
+
+class _OntoInterval(transforms.Transform):
+    def __init__(self, interval: _AnyInterval) -> None:
+        self.interval = interval
+
+    @property
+    def codomain(self) -> _AnyInterval:
+        return self.interval
+
+    @property
+    def _map(self) -> Bijection:
+        return Bijection(jnp, self.interval.lower_bound, self.interval.upper_bound)
+
+    def __call__(self, x: Array) -> Array:
+        return self._map.forward(x)
+
+    def _inverse(self, y: Array) -> Array:
+        return self._map.inverse(y)
+
+    def log_abs_det_jacobian(self, x: Array, y: Array, intermediates: Any = None) -> Array:
+        return self._map.log_slope(x)
+
+    def tree_flatten(self) -> Any:
+        return (self.interval,), (("interval",), {})
+
+
+transforms.biject_to.register(_AnyInterval, _OntoInterval)

@@ -1,0 +1,92 @@
+"""A support in the terms of probabilistic programming: a constraint, and a map onto it."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._backends import Backend, library_of, read
+from .._distribution import Distribution
+from .._formula import Array
+from .._namespace import is_number
+
+
+class Support(NamedTuple):
+    """Ends that no array has a say in are Python numbers."""
+
+    low: Array
+    high: Array
+    integers: bool
+
+    def bounded(self) -> tuple[bool | None, bool | None]:
+        """Whether each end is finite: None if it cannot be read, or differs over the batch."""
+        return _is_finite(self.low), _is_finite(self.high)
+
+    def values(self) -> range | None:
+        """The integers from end to end, if the whole batch is known to share them."""
+        if not self.integers or self.bounded() != (True, True):
+            return None
+        low, high = np.unique(read(self.low)), np.unique(read(self.high))
+        return range(int(low[0]), int(high[0]) + 1) if low.size == high.size == 1 else None
+
+
+def _is_finite(end: Array) -> bool | None:
+    if (value := read(end)) is None:
+        return None
+    finite = np.isfinite(value)
+    return True if finite.all() else None if finite.any() else False
+
+
+def native(xp: Backend, x: Array) -> Array:
+    """`xp.convert(x)`, moved to the backend even if that would wait until it is used."""
+    x = xp.convert(x)
+    return x if library_of(x) is not None else xp.asarray(x)
+
+
+def support_of(xp: Backend, d: Distribution) -> Support:
+    """Unlike `d.support()`, this leaves an end readable unless a traced parameter moves it."""
+    with np.errstate(all="ignore"):
+        ends = d._map(lambda leaf: native(xp, leaf))._prepared(xp)._support(xp)
+    low, high = (end if is_number(end) else xp.array(end) for end in ends)
+    return Support(low, high, d.is_discrete)
+
+
+class Bijection:
+    """From the reals onto an interval, each of whose ends may turn out to be infinite.
+
+    Element by element it is the map that torch and NumPyro choose for a known kind of interval.
+    They must agree, since inference starts with values that it can read and goes on with tracers.
+    """
+
+    def __init__(self, api: Any, low: Array, high: Array) -> None:
+        self.api, self.has_low, self.has_high = api, low > -math.inf, high < math.inf
+        self.both = self.has_low & self.has_high
+        # Every branch stays finite, or reverse mode would give NaN.
+        self.low, self.high = api.where(self.has_low, low, 0), api.where(self.has_high, high, 0)
+        self.width = api.where(self.both, self.high - self.low, 1)
+
+    def forward(self, x: Array) -> Array:
+        api, half = self.api, self.has_low ^ self.has_high
+        reach = api.where(half, api.exp(api.where(half, x, 0)), self.width * api.exp(self._log(x)))
+        y = api.where(self.has_low, self.low + reach, self.high - reach)
+        y = api.where(self.both & (y > self.high), self.high, y)
+        return api.where(self.has_low | self.has_high, y, x)
+
+    def inverse(self, y: Array) -> Array:
+        api = self.api
+        above = api.log(api.where(self.has_low, y - self.low, 1))
+        below = api.log(api.where(self.has_high, self.high - y, 1))
+        x = api.where(self.has_low, above - below, below)
+        return api.where(self.has_low | self.has_high, x, y)
+
+    def log_slope(self, x: Array) -> Array:
+        between = self.api.log(self.width) + self._log(x) + self._log(-x)
+        return self.api.where(
+            self.both, between, self.api.where(self.has_low ^ self.has_high, x, 0)
+        )
+
+    def _log(self, x: Array) -> Array:
+        """The log of the logistic function."""
+        return -self.api.logaddexp(self.api.zeros_like(x), -x)

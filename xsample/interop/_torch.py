@@ -1,0 +1,105 @@
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import torch
+from torch.distributions import constraints
+
+from .._distribution import Distribution
+from .._formula import Array
+from ._adapter import Adapter
+from ._support import Bijection
+
+
+class TorchAdapter(Adapter, torch.distributions.Distribution):
+    """An xsample distribution as one of torch's. It validates no value, so it reads none back."""
+
+    backend = "torch"
+    arg_constraints: ClassVar[dict[str, Any]] = {}
+
+    def __init__(self, d: Distribution) -> None:
+        self._adopt(d)
+        super().__init__(torch.Size(d.batch_shape), validate_args=False)
+
+    def expand(self, batch_shape: Sequence[int], _instance: Any = None) -> Self:
+        shape, own = torch.Size(batch_shape), self.batch_shape
+        aligned = zip(reversed(own), reversed(shape), strict=False)
+        if len(shape) < len(own) or any(old not in (1, new) for old, new in aligned):
+            raise ValueError(f"cannot expand the batch shape {tuple(own)} to {tuple(shape)}")
+        expanded = copy.copy(self)
+        expanded._batch_shape = shape
+        return expanded
+
+    def rsample(self, sample_shape: Sequence[int] = ()) -> Array:
+        if not self.has_rsample:
+            raise NotImplementedError("a discrete draw has no gradient: use sample")
+        return self._draw(tuple(sample_shape))
+
+    def sample(self, sample_shape: Sequence[int] = ()) -> Array:
+        with torch.no_grad():
+            return self._draw(tuple(sample_shape))
+
+    def _draw(self, shape: tuple[int, ...]) -> Array:
+        d, batch = self.distribution, tuple(self.batch_shape)
+        own = (1,) * (len(batch) - len(d.batch_shape)) + d.batch_shape
+        if batch == d.batch_shape:
+            return d.sample(shape, backend="torch")
+        # Each axis that `expand` widened is drawn in front, then moved beside its place of size 1.
+        added = tuple([new if old == 1 else 1 for old, new in zip(own, batch, strict=True)])
+        draws = d.sample(shape + added, backend="torch").reshape(math.prod(shape), *added, *own)
+        pairs = [1 + axis + side for axis in range(len(batch)) for side in (0, len(batch))]
+        return draws.permute(0, *pairs).reshape(shape + batch)
+
+    @property
+    def support(self) -> Any:
+        support = self._describe_support()
+        low, high, bounded = support.low, support.high, support.bounded()
+        if support.integers:
+            if bounded == (True, False):
+                return constraints._IntegerGreaterThan(low)
+            return constraints.integer_interval(low, high)
+        if self.distribution.is_discrete:
+            return _Atoms(low, high)
+        if None in bounded or bounded == (False, True):  # the `less_than` of torch omits its end
+            return _AnyInterval(self._own(low), self._own(high))
+        if bounded == (True, True):
+            return constraints.interval(low, high)
+        if bounded == (True, False):
+            return constraints.greater_than_eq(low)
+        return constraints.real
+
+
+class _Atoms(constraints.interval):
+    """Separate values that need not be integers."""
+
+    is_discrete = True
+
+
+class _AnyInterval(constraints.interval):
+    """An interval whose ends may be infinite."""
+
+
+class _OntoInterval(torch.distributions.Transform):
+    domain = constraints.real
+    bijective = True
+
+    def __init__(self, interval: _AnyInterval) -> None:
+        super().__init__()
+        self.codomain = interval
+        self._map = Bijection(torch, interval.lower_bound, interval.upper_bound)
+
+    def _call(self, x: Array) -> Array:
+        return self._map.forward(x)
+
+    def _inverse(self, y: Array) -> Array:
+        return self._map.inverse(y)
+
+    def log_abs_det_jacobian(self, x: Array, y: Array) -> Array:
+        return self._map.log_slope(x)
+
+
+torch.distributions.biject_to.register(_AnyInterval, _OntoInterval)
+torch.distributions.transform_to.register(_AnyInterval, _OntoInterval)
