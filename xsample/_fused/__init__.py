@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import os
 from collections.abc import Sequence
 
 from .._formula import Array, Arrays, Formula, Shape
