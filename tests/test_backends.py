@@ -243,7 +243,8 @@ def test_python_numbers_that_change_stop_recompiling():
 def test_a_compiled_call_may_be_the_first():
     run_python("""
         import torch, xsample as xs
-        f = torch.compile(lambda m: xs.Normal(m, 1).sample(2, rng=42), fullgraph=True, backend="eager")
+        draw = lambda loc: xs.Normal(loc, 1).sample(2, rng=42)
+        f = torch.compile(draw, fullgraph=True, backend="eager")
         assert abs(f(torch.zeros(()))[0] + 0.18471175) < 1e-6
     """)
 

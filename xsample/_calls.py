@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from . import _checks, _edges
-from ._backends import Backend, Program, resolve
+from ._backends import Backend, Program, compiling, resolve
 from ._backends.inputs import as_input
 from ._formula import Array, Arrays, Counter, Formula, Shape, broadcast_shapes
 from ._namespace import Namespace, shape_of
@@ -18,57 +18,76 @@ if TYPE_CHECKING:
     from ._distribution import Distribution
 
 
+class Outline(NamedTuple):
+    """What every call needs to know of a distribution."""
+
+    structure: Structure
+    leaves: list[Array]
+    batch_shape: Shape
+    pure: bool  # it holds no user's function
+    direct: bool  # it is pure, and has no work to do before its formula
+
+    @staticmethod
+    def of(d: Distribution) -> Outline:
+        if d._outline is not None and not compiling():
+            return d._outline
+        return Outline.make(d, d.batch_shape)
+
+    @staticmethod
+    def make(d: Distribution, batch_shape: Shape) -> Outline:
+        structure, leaves = flatten(d)
+        pure = not holds_functions(structure)
+        return Outline(structure, leaves, batch_shape, pure, pure and d._is_direct())
+
+
 def sample(
     d: Distribution, shape: Shape, rng: Any, backend: Any, dtype: Any, device: Any, method: str
 ) -> Array:
-    structure, leaves = flatten(d)
-    xp, dtype = resolve(leaves, backend, dtype, device, rng_array(rng))
+    outline = Outline.of(d)
+    xp, dtype = resolve(outline.leaves, backend, dtype, device, rng_array(rng))
+    whole = shape + outline.batch_shape
     if method == "random":
-        uniforms, arrays = uniform_source(xp, rng, shape + d.batch_shape)
+        uniforms, arrays = uniform_source(xp, rng, whole)
     else:
-        uniforms, arrays = design(method, shape, d.batch_shape), key_words(xp, rng)
-    shape = shape + d.batch_shape
-    args = [xp.convert(leaf) for leaf in leaves] + arrays
-    task = (_edges.draw, (uniforms, dtype), len(arrays))
-    return _run(xp, _apply, d, structure, task, shape, args, dtype)
+        uniforms, arrays = design(method, shape, outline.batch_shape), key_words(xp, rng)
+    return _run(xp, d, outline, (_edges.draw, (uniforms, dtype), len(arrays)), arrays, whole, dtype)
 
 
 def evaluate(d: Distribution, function: Callable[..., Array], form: str, x: Any) -> Array:
     """`function(xp, d, form, x)`."""
-    x = as_input(x, f"{type(d).__name__}: the argument")
-    structure, leaves = flatten(d)
-    xp, dtype = resolve([*leaves, x])
+    x, outline = as_input(x, f"{type(d).__name__}: the argument"), Outline.of(d)
+    xp, dtype = resolve([*outline.leaves, x])
     try:
-        shape = broadcast_shapes(d.batch_shape, shape_of(x))
+        shape = broadcast_shapes(outline.batch_shape, shape_of(x))
     except ValueError:
         raise ValueError(
             f"{type(d).__name__}: an argument of shape {tuple(x.shape)} does not broadcast with "
             f"the batch shape {d.batch_shape}"
         ) from None
-    args = [xp.convert(value) for value in (*leaves, x)]
-    return _run(xp, _apply, d, structure, (function, form, 1), shape, args, dtype)
+    return _run(xp, d, outline, (function, form, 1), [xp.convert(x)], shape, dtype)
 
 
 def summarize(d: Distribution, name: str) -> Array:
     """The "low" or "high" end of the support, the "mean" or the "variance"."""
-    structure, leaves = flatten(d)
-    xp, dtype = resolve(leaves)
-    args = [xp.convert(leaf) for leaf in leaves]
-    return _run(xp, _summarize, d, structure, name, d.batch_shape, args, dtype)
+    outline = Outline.of(d)
+    xp, dtype = resolve(outline.leaves)
+    return _run(xp, d, outline, name, [], outline.batch_shape, dtype)
 
 
 def _run(
     xp: Backend,
-    function: Callable[..., Array],
     d: Distribution,
-    structure: Structure,
+    outline: Outline,
     task: Any,
+    inputs: list[Array],
     shape: Shape,
-    args: list[Array],
     dtype: str,
 ) -> Array:
-    pure = not holds_functions(structure)
-    result = xp.run(Program(function, (structure, _checks.doubts(d), task), pure), shape, args)
+    function = _summarize if type(task) is str else _apply_direct if outline.direct else _apply
+    # Inside a formula, checking parameters costs less than looking at them first.
+    doubts = _checks.doubts(d, look=function is not _apply_direct)
+    args = [xp.convert(leaf) for leaf in outline.leaves] + inputs
+    result = xp.run(Program(function, (outline.structure, doubts, task), outline.pure), shape, args)
     return xp.finish(result, shape, None if dtype == xp.precision.name else dtype)
 
 
@@ -82,20 +101,26 @@ def _summarize(xp: Backend, settings: Any, shape: Shape, args: Sequence[Array]) 
     return value * 1 if invalid is None else _edges.mark_invalid(xp, invalid, value)
 
 
+def _apply_direct(xp: Backend, settings: Any, shape: Shape, args: Sequence[Array]) -> Array:
+    counter = Counter(shape) if settings[2][0] is _edges.draw else None
+    return xp.elementwise(Formula(_formula, (*settings, False), (), counter), args)[0]
+
+
 def _apply(xp: Backend, settings: Any, shape: Shape, args: Sequence[Array]) -> Array:
-    structure, doubts, (function, options, count) = settings
-    d, args = unflatten(structure, args), list(args[len(args) - count :])
+    structure, doubts, task = settings
+    function, _, count = task
+    d, inputs = unflatten(structure, args), list(args[len(args) - count :])
     invalid = _checks.invalid(xp, d, doubts)
     inverts = function is _edges.draw or function is _edges.quantile_of
     structure, leaves = flatten(d._prepared(xp, math.prod(shape) if inverts else 0))
     formula = Formula(
         _formula,
-        (structure, len(leaves), function, options, count),
+        (structure, None, task, invalid is not None),
         table_positions(structure),
         Counter(shape) if function is _edges.draw else None,
         not holds_functions(structure),
     )
-    args = leaves + args + ([] if invalid is None else [invalid])
+    args = leaves + ([] if invalid is None else [invalid]) + inputs
     # A user's function may close over parameters, which only its framework can follow.
     if xp.framework_autodiff and not formula.pure:
         return formula(xp, args)[0]
@@ -103,11 +128,12 @@ def _apply(xp: Backend, settings: Any, shape: Shape, args: Sequence[Array]) -> A
 
 
 def _formula(xp: Namespace, options: Any, counter: Counter | None, args: Sequence[Array]) -> Arrays:
-    structure, start, function, options, count = options
-    inputs, invalid = args[start : start + count], args[start + count :]
-    inputs = inputs if counter is None else (counter, inputs)
-    result = xp.array(function(xp, unflatten(structure, args), options, *inputs))
-    return {0: _edges.mark_invalid(xp, invalid[0], result) if invalid else result}
+    """`args` are the leaves, a mask of invalid parameters if one is `given`, and the inputs."""
+    structure, doubts, (function, options, count), given = options
+    d, inputs = unflatten(structure, args), args[len(args) - count :]
+    invalid = args[-count - 1] if given else _checks.invalid(xp, d, doubts)
+    result = xp.array(function(xp, d, options, *(inputs if counter is None else (counter, inputs))))
+    return {0: result if invalid is None else _edges.mark_invalid(xp, invalid, result)}
 
 
 def apply_function(function: Callable[..., Array], name: str, *values: Any) -> Array:

@@ -11,8 +11,8 @@ import numpy as np
 
 from ._backends import common_library, compiling, library_of, read
 from ._backends.numpy import HOST
-from ._formula import Array
-from ._namespace import Namespace, is_number
+from ._formula import Array, Shape
+from ._namespace import Namespace, is_number, shape_of
 from ._parameter import Parameter
 from ._tree import flatten, holds_functions, unflatten
 
@@ -25,43 +25,44 @@ Doubts: TypeAlias = tuple[Any, ...] | None
 _HOST = HOST["float64"]
 
 
-def verify(d: Distribution) -> tuple[tuple[str, ...], bool]:
+def verify(d: Distribution, leaves: list[Array]) -> tuple[tuple[str, ...], bool]:
     """Raise for a bad parameter. Returns which are good for ever, and whether all of `d` is."""
-    names = [name for name in d._fields if name in d._parameters]
-    children = d._children()
-    common_library(flatten(d)[1] if children else [getattr(d, name) for name in names])
-    _check_shapes(d, names)
+    library = common_library(leaves)
     if compiling():
         return (), False
-    complete = _check_values(d)
-    trusted = tuple([name for name in names if _is_settled(getattr(d, name))])
-    return trusted, complete and len(trusted) == len(names) and all(c._sound for c in children)
+    values = _own_values(d)
+    complete = _check_values(d, values)
+    if library is None or library.immutable:
+        trusted = [name for name, value in values.items() if value is not None]
+    else:
+        trusted = [name for name in values if library_of(getattr(d, name)) is None]
+    sound = complete and len(trusted) == len(values) and all(c._sound for c in d._children())
+    return tuple(trusted), sound
 
 
-def _is_settled(x: Array) -> bool:
-    library = library_of(x)
-    return library is None or (library.immutable and library.read(x) is not None)
+def _own_values(d: Distribution) -> dict[str, Array | None]:
+    return {name: read(getattr(d, name)) for name in d._fields if name in d._parameters}
 
 
-def _check_shapes(d: Distribution, names: list[str]) -> None:
-    for name in names:
-        value = getattr(d, name)
-        if d._parameters[name].table and (is_number(value) or value.shape[-1:] in ((), (0,))):
-            raise ValueError(
-                f"{type(d).__name__}: {d._label(name)} needs a last axis that is not empty, "
-                f"but is {value!r}"
-            )
+def checked_batch_shape(d: Distribution) -> Shape:
+    for name in d._fields:
+        if name in d._parameters and d._parameters[name].table:
+            value = getattr(d, name)
+            if shape_of(value)[-1:] in ((), (0,)):
+                raise ValueError(
+                    f"{type(d).__name__}: {d._label(name)} needs a last axis that is not empty, "
+                    f"but is {value!r}"
+                )
     d._check_layout()
     try:
-        _ = d.batch_shape
+        return d.batch_shape
     except ValueError:
         shapes = ", ".join(f"{d._label(name)} {shape}" for name, shape in d._shapes().items())
         raise ValueError(f"{type(d).__name__}: batch shapes do not broadcast: {shapes}") from None
 
 
-def _check_values(d: Distribution) -> bool:
+def _check_values(d: Distribution, values: dict[str, Array | None]) -> bool:
     """Raise for a bad value of `d`'s own. Returns whether all could be looked at."""
-    values = {name: read(getattr(d, name)) for name in d._fields if name in d._parameters}
     for name, value in values.items():
         parameter = d._parameters[name]
         if value is not None and not _all_admitted(parameter, value):
@@ -87,7 +88,8 @@ def _all_admitted(parameter: Parameter, value: Array) -> bool:
         return parameter.admits(_HOST, value.item())
     if parameter.integer or value.size == 0:
         return bool(np.all(parameter.admits(_HOST, value)))
-    return parameter.spans(float(value.min())) and parameter.spans(float(value.max()))
+    least, greatest = np.minimum.reduce(value, None), np.maximum.reduce(value, None)
+    return parameter.spans(float(least)) and parameter.spans(float(greatest))
 
 
 def _check_faults(d: Distribution) -> bool:
@@ -121,14 +123,17 @@ def _first(bad: Array, value: Array) -> str:
     return f"{np.broadcast_to(value, np.shape(bad))[bad].flat[0]}{_position(bad)}"
 
 
-def doubts(d: Distribution) -> Doubts:
-    """What a call must check as it runs: tensors may have changed, and tracers were never seen."""
+def doubts(d: Distribution, *, look: bool) -> Doubts:
+    """What a call must check as it runs: tensors may have changed, and tracers were never seen.
+
+    If asked to `look`, it first clears what it can read and finds to be good.
+    """
     if d._sound:
         return None
-    below = tuple([doubts(child) for child in d._children()])
-    if not compiling() and not any(below):
+    below = tuple([doubts(child, look=look) for child in d._children()])
+    if look and not compiling() and not any(below):
         try:
-            if _check_values(d):
+            if _check_values(d, _own_values(d)):
                 return None
         except ValueError:
             pass  # the elements at fault will be NaN

@@ -7,7 +7,7 @@ import operator
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from . import _calls, _checks, _edges
+from . import _calls, _checks, _edges, _pickles
 from ._backends.inputs import as_input
 from ._formula import Array, Shape
 from ._namespace import Namespace, shape_of
@@ -41,6 +41,7 @@ class Distribution(Node):
     # What the constructor proved, and cannot change: these parameters, and the whole tree.
     _trusted: tuple[str, ...] = ()
     _sound = False
+    _outline: _calls.Outline | None = None
 
     def __init__(self, **fields: Any) -> None:
         family = type(self).__name__
@@ -48,7 +49,9 @@ class Distribution(Node):
             if name in fields:
                 fields[name] = as_input(fields[name], f"{family}: {parameter.label}", copy=True)
         self._store(fields)
-        trusted, sound = _checks.verify(self)
+        outline = _calls.Outline.make(self, _checks.checked_batch_shape(self))
+        trusted, sound = _checks.verify(self, outline.leaves)
+        object.__setattr__(self, "_outline", outline)
         object.__setattr__(self, "_trusted", trusted)
         object.__setattr__(self, "_sound", sound)
 
@@ -132,6 +135,9 @@ class Distribution(Node):
         """The variance: infinite or NaN where there is none."""
         return _calls.summarize(self, "variance")
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _pickles.reduce(self)
+
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> NoReturn:
@@ -206,11 +212,21 @@ class Distribution(Node):
         """The names of parameters that must be strictly increasing."""
         return ()
 
+    def _is_direct(self) -> bool:
+        """Whether the tree has no tables and nothing to prepare."""
+        return (
+            type(self)._prepare is Distribution._prepare
+            and not any(parameter.table for parameter in self._parameters.values())
+            and all(child._is_direct() for child in self._children())
+        )
+
     def _prepared(self, xp: Namespace, draws: int = 0) -> Distribution:
         return self._map_children(lambda child: child._prepared(xp, draws))._prepare(xp, draws)
 
 
 def _as_shape(shape: Any) -> Shape:
+    if type(shape) is int and shape >= 0:
+        return (shape,)
     sizes = shape if isinstance(shape, (tuple, list)) or shape_of(shape) else (shape,)
     try:
         sizes = tuple([size if type(size) is int else operator.index(size) for size in sizes])

@@ -21,21 +21,36 @@ class Term(NamedTuple):
 
 def with_slopes(formula: Formula, positions: tuple[int, ...]) -> Formula:
     """A formula for the results of `formula` and their slopes in the arguments at `positions`."""
-    options = (formula._replace(counter=None), positions)
-    return formula._replace(function=_differentiate, options=options)
+    return _derived(_differentiate, formula, positions)
+
+
+def weighted_slopes(formula: Formula, positions: tuple[int, ...]) -> Formula:
+    """For a formula with one result and no tables: by position, its slopes times a last argument."""
+    return _derived(_weigh, formula, positions)
+
+
+def _derived(function: Any, formula: Formula, positions: tuple[int, ...]) -> Formula:
+    inner, options, tables, counter, pure = formula
+    return Formula(function, (inner, options, tables, positions), tables, counter, pure)
+
+
+def _weigh(xp: Namespace, options: Any, counter: Counter | None, args: Sequence[Array]) -> Arrays:
+    _, terms = split_slopes(_differentiate(xp, options, counter, args[:-1]))
+    slopes = {term.position: term.slope for term in terms}
+    return {p: slopes[p] * args[-1] if p in slopes else xp.array(0.0) for p in options[-1]}
 
 
 def _differentiate(
     xp: Namespace, options: Any, counter: Counter | None, args: Sequence[Array]
 ) -> Arrays:
-    formula, positions = options
+    function, options, tables, positions = options
     dual, args = DualNamespace(xp), list(args)
     for position in positions:
-        if position in formula.tables:
+        if position in tables:
             args[position] = DualTable(dual, args[position], position)
         else:
             args[position] = Dual(dual, args[position], {(position, 0): 1.0})
-    parts = dual.take_apart(formula.function(dual, formula.options, counter, args))
+    parts = dual.take_apart(function(dual, options, counter, args))
     return parts | dual.indices_of(parts)
 
 

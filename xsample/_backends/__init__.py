@@ -66,7 +66,20 @@ def library_named(backend: Any) -> Library:
 
 def library_of(x: object) -> Library | None:
     """The library that an array or generator belongs to, or None for data on the host."""
-    if is_number(x) or x is None or isinstance(x, (np.ndarray, np.generic)):
+    if x is None or is_number(x):
+        return None
+    if compiling():  # a cache that grew would make it compile again
+        return _find_library(x)
+    if type(x) not in _libraries:
+        _libraries[type(x)] = _find_library(x)
+    return _libraries[type(x)]
+
+
+_libraries: dict[type, Library | None] = {}
+
+
+def _find_library(x: object) -> Library | None:
+    if isinstance(x, (np.ndarray, np.generic)):
         return None
     torch = sys.modules.get("torch")
     if torch is not None and isinstance(x, (torch.Tensor, torch.Generator)):
@@ -114,10 +127,9 @@ def resolve(
     """The namespace in which to compute on `values`, and the name of the result's float type."""
     chosen = None if backend is None else library_named(backend)
     library = common_library(values, chosen) or library_of(rng) or NUMPY
-    if isinstance(library, NumpyLibrary):
-        own = [value for value in values if not is_number(value)]
-    else:
-        own = [value for value in values if library_of(value) is not None]
+    own = [value for value in values if not is_number(value)]
+    if not isinstance(library, NumpyLibrary):
+        own = [value for value in own if not isinstance(value, (np.ndarray, np.generic))]
     if dtype is None:
         name = _promote([library.typed_as(x) for x in own]) or library.default_float()
     else:

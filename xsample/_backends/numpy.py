@@ -48,8 +48,11 @@ class NumpyBackend(Backend):
     def convert(self, x: Any, dtype: Any = None) -> Array:
         if type(x) is float and abs(x) <= self.precision.huge and dtype is None:
             return self.dtype.type(x)
+        x, dtype = np.asarray(x), dtype or self.dtype
+        if x.dtype.kind != "f" or x.dtype == dtype:
+            return x.astype(dtype, copy=False)[()]
         with np.errstate(all="ignore"):
-            return np.asarray(x, dtype or self.dtype)[()]
+            return x.astype(dtype)[()]
 
     def where(self, mask: Array, a: Array, b: Array) -> Array:
         if type(mask) is bool or type(mask) is np.bool_:

@@ -54,6 +54,9 @@ class Truncated(Distribution):
             empty = empty | (RefinedWindow(xp, base, self.low, self.high).log_mass() == -math.inf)
         yield empty, "the window from low to high is empty: it must hold some of the base's mass"
 
+    def _is_direct(self) -> bool:
+        return self.base._is_direct() and type(self.base)._restricted is Distribution._restricted
+
     def _prepare(self, xp: Namespace, draws: int) -> Distribution:
         return self.base._restricted(xp, self.low, self.high) or self
 

@@ -75,7 +75,7 @@ class Launcher:
         for key, dtype in self.outputs:
             results[key] = np.empty(self.shape, dtype)
             words.append(_address(results[key]))
-        if threads == 1 and self.size <= _LONGEST_CHUNK:
+        if self.work < 2 * _WORK_PER_THREAD:
             self.kernel(0, self.size, self.pack(*words))
         else:
             threads = _thread_count(self.work // _WORK_PER_THREAD, threads)

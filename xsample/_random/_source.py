@@ -87,11 +87,12 @@ def _generator_library(xp: Backend, rng: Any) -> Library | None:
     """The library that draws from `rng`, if that is a stateful generator or None."""
     if rng is None:
         return xp.library
-    if isinstance(rng, (int, Key)) or hasattr(rng, "dtype"):
+    if isinstance(rng, (int, Key)):
         return None
-    if isinstance(rng, (np.random.Generator, np.random.BitGenerator, np.random.SeedSequence)):
-        return NUMPY
-    return library_of(rng)
+    if (library := library_of(rng)) is not None:
+        return None if hasattr(rng, "dtype") else library
+    generators = (np.random.Generator, np.random.BitGenerator, np.random.SeedSequence)
+    return NUMPY if isinstance(rng, generators) else None
 
 
 def _random_bits(xp: Backend, library: Library, generator: Any, shape: Shape) -> Array:

@@ -6,12 +6,14 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import torch
 from torch.autograd import forward_ad
 
-from ..._autodiff import push_forward, split_slopes, with_slopes
-from ..._formula import Array, Arrays, Formula, broadcast_shapes
-from ._operations import TorchOperations, compute, transformed
+from ..._autodiff import push_forward, split_slopes, weighted_slopes, with_slopes
+from ..._formula import Array, Arrays, Formula, Shape, broadcast_shapes
+from ..numpy import LARGE
+from ._operations import TorchOperations, as_tensor, compute, compute_on_host, transformed
 
 
 def elementwise(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
@@ -19,21 +21,55 @@ def elementwise(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
     call = _Call(dtype, formula)
     if transformed():
         results = _Transformable.apply(call, *args)
-    elif forward_ad._current_level >= 0 or (
-        torch.is_grad_enabled() and any(arg.requires_grad for arg in args)
-    ):
+    elif _is_recording(*args):
         results = _Eager.apply(call, *args)
     else:
         return compute(dtype, formula, args)
     return dict(zip(call.keys, results, strict=True))
 
 
+def _is_recording(*tensors: Array) -> bool:
+    return forward_ad._current_level >= 0 or (
+        torch.is_grad_enabled() and torch._C._any_requires_grad(*tensors)
+    )
+
+
+def _pull_back_on_host(
+    dtype: str, formula: Formula, args: Sequence[Array], positions: tuple[int, ...], grad: Array
+) -> dict[int, Array] | None:
+    """The usual backward pass, in one loop that stores neither the result nor its slopes."""
+    if grad is None or torch._C._functorch.is_legacy_batchedtensor(grad):
+        return None
+    shape = tuple(grad.shape)
+    if grad.numel() > 1 and not any(grad.stride()):  # as from a sum or a mean
+        grad = grad[(0,) * grad.ndim]
+    changes = compute_on_host(dtype, weighted_slopes(formula, positions), [*args, grad])
+    if changes is None:
+        return None
+    return {p: _sum_to(changes[p], shape, args[p].shape) for p in positions}
+
+
+def _sum_to(change: Array, whole: Shape, shape: Shape) -> Array:
+    """Sums `change`, broadcast to `whole`, down to a tensor of `shape`."""
+    if change.shape != whole:  # stored, so that it is summed in the same order on every path
+        change = np.array(np.broadcast_to(change, np.broadcast_shapes(change.shape, whole, shape)))
+    if change.shape == shape:
+        return as_tensor(change)
+    if not shape and change.size < LARGE:
+        return as_tensor(np.add.reduce(change, None))
+    return as_tensor(change).sum_to_size(shape)
+
+
 def pull_back(
     dtype: str, formula: Formula, args: Sequence[Array], positions: Sequence[int], grads: Arrays
 ) -> dict[int, Array]:
     """The gradients of the arguments at `positions`, from those of the results."""
+    if not formula.tables and len(grads) == 1 and not _is_recording(*args, *grads.values()):
+        totals = _pull_back_on_host(dtype, formula, args, tuple(positions), *grads.values())
+        if totals is not None:
+            return totals
     _, terms = split_slopes(elementwise(dtype, with_slopes(formula, tuple(positions)), args))
-    totals: dict[int, Array] = {}
+    totals = {}
     for result, position, slope, index in terms:
         if grads[result] is None:
             continue
@@ -68,10 +104,12 @@ class _Call:
 class _Rules(torch.autograd.Function):
     @staticmethod
     def remember(ctx: Any, call: _Call, args: Sequence[Array], results: Sequence[Array]) -> None:
-        ctx.call, ctx.layout = call, [(x.shape, x.is_floating_point()) for x in results]
+        ctx.call = call
         ctx.set_materialize_grads(False)
         ctx.save_for_backward(*args)
-        ctx.save_for_forward(*args)
+        if forward_ad._current_level >= 0:
+            ctx.layout = [(x.shape, x.is_floating_point()) for x in results]
+            ctx.save_for_forward(*args)
 
     @staticmethod
     def backward(ctx: Any, *grads: Array) -> tuple[Array, ...]:

@@ -90,6 +90,8 @@ class TorchLibrary(Library):
     def read(self, x: Array) -> Array | None:
         if not on_host(x):
             return None
+        if not x.ndim:
+            return np.array(x.item())
         return (x.float() if x.dtype is torch.bfloat16 else x).numpy(force=True)
 
     def random_bits(self, generator: Any, shape: Shape, xp: Backend) -> Array:

@@ -22,20 +22,27 @@ def transformed() -> bool:
     return torch._C._are_functorch_transforms_active()
 
 
-def is_concrete(x: Array) -> bool:
-    """Whether `x` is an ordinary tensor, whose operations nothing is recording."""
-    return (
-        not torch.compiler.is_dynamo_compiling()
-        and (type(x) is torch.Tensor or type(x) is torch.nn.Parameter)
-        and not transformed()
-        and torch._C._get_tracing_state() is None
-        and torch._C._get_dispatch_mode(torch._C._TorchDispatchModeKey.PROXY) is None
-        and torch._C._get_dispatch_mode(torch._C._TorchDispatchModeKey.FAKE) is None
+_ORDINARY = (torch.Tensor, torch.nn.Parameter)
+
+
+def is_concrete(*tensors: Array) -> bool:
+    """Whether these are ordinary tensors, whose operations nothing is recording."""
+    if torch.compiler.is_dynamo_compiling() or transformed() or torch._C._get_tracing_state():
+        return False
+    for x in tensors:
+        if type(x) not in _ORDINARY:
+            return False
+    modes = torch._C._TorchDispatchModeKey
+    return not torch._C._len_torch_dispatch_stack() or not (
+        torch._C._get_dispatch_mode(modes.PROXY) or torch._C._get_dispatch_mode(modes.FAKE)
     )
 
 
-def on_host(x: Array) -> bool:
-    return x.is_cpu and is_concrete(x)
+def on_host(*tensors: Array) -> bool:
+    for x in tensors:
+        if not x.is_cpu:
+            return False
+    return is_concrete(*tensors)
 
 
 class TorchOperations(Backend):
@@ -77,15 +84,9 @@ class TorchOperations(Backend):
 
 def compute(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
     """The results of `formula`, with no record for autograd."""
-    device = args[0].device
-    if all(map(on_host, args)):
-        arrays = [arg.numpy(force=True)[()] for arg in args]
-        try:
-            results = HOST[dtype].elementwise(formula, arrays, torch.get_num_threads())
-            return {key: _tensor(result, arrays) for key, result in results.items()}
-        except (TypeError, AttributeError):
-            pass  # a user's formula that needs tensors; a true fault is raised again below
-    results = formula(TorchOperations(dtype, device), args)
+    if (results := compute_on_host(dtype, formula, args)) is not None:
+        return {key: as_tensor(result) for key, result in results.items()}
+    results = formula(TorchOperations(dtype, args[0].device), args)
     # Autograd tells results apart by identity.
     return {
         key: x.clone() if any(x is arg for arg in args) else x.detach()
@@ -93,7 +94,23 @@ def compute(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
     }
 
 
-def _tensor(result: Array, args: Sequence[Array]) -> Array:
-    if not isinstance(result, np.ndarray) or any(result is arg for arg in args):
-        result = np.array(result)
-    return torch.from_numpy(result)
+def compute_on_host(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays | None:
+    """The results as NumPy arrays, if the tensors and the formula allow it."""
+    if not on_host(*args):
+        return None
+    xp = HOST[dtype]
+    arrays = [
+        xp.dtype.type(x.item())
+        if not x.ndim and x.dtype is DTYPES[dtype]
+        else x.numpy(force=True)[()]
+        for x in args
+    ]
+    try:
+        return xp.elementwise(formula, arrays, torch.get_num_threads())
+    except (TypeError, AttributeError):
+        return None  # a user's formula that needs tensors; a true fault will be raised on them too
+
+
+def as_tensor(result: Array) -> Array:
+    owned = isinstance(result, np.ndarray) and result.base is None  # so not an argument's memory
+    return torch.from_numpy(result if owned else np.array(result))
