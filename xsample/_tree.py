@@ -23,7 +23,9 @@ class Node:
 
     def __init_subclass__(cls) -> None:
         own = {name: value for name, value in vars(cls).items() if isinstance(value, Parameter)}
-        cls._parameters = cls._parameters | own
+        for base in cls.__bases__:
+            own = getattr(base, "_parameters", {}) | own
+        cls._parameters = own
         pytrees.register(cls, flatten, unflatten)
 
     def _store(self, fields: dict[str, Any]) -> None:
