@@ -43,7 +43,7 @@ class Routine:
     """A recorded pure function. It is traced once, and is known by its identity."""
 
     def __init__(self, function: Callable[..., Any], dtype: str, types: tuple[Any, ...]) -> None:
-        xp = Tracer(HOST[dtype], ())
+        xp = _RoutineTracer(HOST[dtype], ())
         results = function(xp, *[xp.record("argument", own, i) for i, own in enumerate(types)])
         results = results if type(results) is tuple else (results,)
         self.results = [(result.name, result.dtype) for result in results]
@@ -258,6 +258,12 @@ class Tracer(Composites, Namespace):
         self.record("while_any", None, opening.name, active.name, limit)
         self._known = known
         return tuple(self.record("read", cell.dtype, cell.name) for cell in cells[2:])
+
+
+class _RoutineTracer(Tracer):
+    def input(self, x: Array, operation: str | None = None) -> Symbol:
+        # A routine has no inputs but its arguments: what it knows is the same in every call.
+        return self.compute("constant", x.dtype, x.dtype.type(x.item()).tobytes())
 
 
 def trace(
