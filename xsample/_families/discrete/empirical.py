@@ -1,0 +1,84 @@
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ..._backends import NUMPY, library_of
+from ..._backends.inputs import as_input
+from ..._distribution import Distribution
+from ..._formula import Array, broadcast_shapes
+from ..._namespace import Namespace, is_number
+from ..._parameter import Parameter
+from ..._probability import Probability
+from ._table import MassTable
+
+
+class Empirical(MassTable):
+    """The values along the last axis of `data`, each with its weight, or all with the same.
+
+    Quantiles are those of NumPy's `quantile(method="inverted_cdf")`. Integer data give integers.
+    """
+
+    data = Parameter(table=True)
+    whole: bool
+
+    _may_overflow = True
+
+    def __init__(self, data: Array, weights: Array | None = None) -> None:
+        data = as_input(data, "Empirical: data")
+        kind = "" if is_number(data) else (library_of(data) or NUMPY).dtype_name(data.dtype)
+        given = {} if weights is None else {"weights": weights}
+        super().__init__(data=data, **given, whole=kind.startswith(("int", "uint", "bool")))
+
+    def __repr__(self) -> str:
+        weights = "" if self.weights is None else f", weights={self.weights!r}"
+        return f"Empirical(data={self.data!r}{weights})"
+
+    @property
+    def _is_integer(self) -> bool:  # type: ignore[override]
+        return self.whole
+
+    def _check_layout(self) -> None:
+        if self.weights is not None and self.weights.shape[-1] != self.data.shape[-1]:
+            raise ValueError(
+                "Empirical: data and weights need last axes of one length, but have "
+                f"{self.data.shape[-1]} and {self.weights.shape[-1]} entries"
+            )
+
+    def _faults(self, xp: Namespace) -> Iterator[tuple[Array, str]]:
+        yield from super()._faults(xp)
+        if self.whole:
+            rounded = xp.any(xp.abs(self.data) >= 2 / xp.precision.eps, axis=-1)
+            yield rounded, "integer data must be less than 2**53 in size"
+
+    def _prepare(self, xp: Namespace, draws: int) -> Distribution:
+        if self.weights is None:
+            data = xp.sort(self.data, axis=-1, stable=False)
+            ones = xp.ones(data.shape[-1], dtype=xp.dtype, device=xp.device)
+            return self._tabulated(xp, ones, data=data)
+        shape = broadcast_shapes(tuple(self.data.shape), tuple(self.weights.shape))
+        order = xp.broadcast_to(xp.argsort(self.data, axis=-1, stable=False), shape)
+        data, weights = (
+            xp.take_along_axis(xp.broadcast_to(table, shape), order, axis=-1)
+            for table in (self.data, self.weights)
+        )
+        return self._tabulated(xp, weights, data=data)
+
+    def _values(self, xp: Namespace) -> Array:
+        return self.data
+
+    def _value(self, xp: Namespace, cell: Array) -> Array:
+        return xp.lookup(self.data, cell)
+
+    def _cdf(self, xp: Namespace, x: Array) -> Probability:
+        return self._first_cells(xp, xp.search(self.data, x, inclusive=True))
+
+    def _logpmf(self, xp: Namespace, k: Array) -> Array:
+        return xp.log(self._pdf(xp, k))
+
+    def _pdf(self, xp: Namespace, x: Array) -> Array:
+        first, stop = xp.search(self.data, x), xp.search(self.data, x, inclusive=True)
+        start, end = self._first_cells(xp, first), self._first_cells(xp, stop)
+        tied = xp.where(start.upper, start.q - end.q, end.p - start.p)
+        # A difference could lose a small weight, which is known exactly if its value has no tie.
+        own = xp.where(stop > first, xp.lookup(self.weights, first), 0.0)
+        return xp.where(stop - first > 1, xp.maximum(tied, own), own)
