@@ -24,7 +24,7 @@ each_method = pytest.mark.parametrize("method", METHODS)
 
 def fills_strata(u):
     n = len(u)
-    return (np.sort(np.floor(u * n).reshape(n, -1), axis=0).T == np.arange(n)).all()
+    return (np.arange(n) == np.sort(np.floor(u * n).reshape(n, -1), axis=0).T).all()
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ def with_slopes(formula: Formula, positions: tuple[int, ...]) -> Formula:
 
 
 def weighted_slopes(formula: Formula, positions: tuple[int, ...]) -> Formula:
-    """For a formula with one result and no tables: by position, its slopes times a last argument."""
+    """By position, the slopes of a one-result formula without tables, times one more argument."""
     return _derived(_weigh, formula, positions)
 
 

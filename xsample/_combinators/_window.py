@@ -90,20 +90,24 @@ class RefinedWindow(Window):
 
     def quantile(self, u: Probability) -> Array:
         xp, x = self.xp, super().quantile(u)
-        log_mass = u.log_tail + self.log_mass()
+        log_mass = self.log_mass()
         log_outer = xp.where(u.upper, self.end.log_tail, self.start.log_tail)
-        near = log_mass < log_outer + math.log(_NEAR[xp.precision.bits])
-        return xp.rarely(near, lambda: self._from_bound(near, u.upper, log_mass, log_outer, x), x)
+        near = u.log_tail + log_mass < log_outer + math.log(_NEAR[xp.precision.bits])
+        return xp.rarely(near, lambda: self._from_bound(near, u, log_mass, log_outer, x), x)
 
     def _from_bound(
-        self, near: Array, upper: Array, log_mass: Array, log_outer: Array, x: Array
+        self, near: Array, u: Probability, log_mass: Array, log_outer: Array, x: Array
     ) -> Array:
-        """Improves `x`, which has only `exp(log_mass)` between it and a bound."""
+        """Improves the quantile `x`, by integrating the density from the bound that it is near."""
         xp = self.xp
-        bound = xp.guard(near, xp.where(upper, self.high, self.low), xp.stop_gradient(x))
-        inward = xp.where(upper, -1.0, 1.0)
+        bound = xp.guard(near, xp.where(u.upper, self.high, self.low), xp.stop_gradient(x))
+        inward = xp.where(u.upper, -1.0, 1.0)
         log_density = _edges.logpdf(xp, self.base, bound)
-        distance = target = xp.exp(xp.guard(near, log_mass - log_density, -math.inf))
+        log_width = xp.guard(near, log_mass - log_density, -math.inf)
+        target = (
+            u.tail * xp.exp(log_width) if u.given_log is None else xp.exp(u.given_log + log_width)
+        )
+        distance = target
         for _ in range(2):
             # Halley's method on the mass, which is `distance` times the mean density. The step is
             # a small share of `distance`, so a few terms in the tilt of the density suffice.
