@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from . import _checks, _edges
-from ._backends import Backend, Program, compiling, resolve
+from . import _atoms, _checks, _edges
+from ._backends import Backend, Program, compiling, read, resolve
 from ._backends.inputs import as_input
 from ._formula import Array, Arrays, Counter, Formula, Shape, broadcast_shapes
 from ._namespace import Namespace, shape_of
@@ -16,6 +16,13 @@ from ._tree import Structure, flatten, holds_functions, table_positions, unflatt
 
 if TYPE_CHECKING:
     from ._distribution import Distribution
+
+_AT_ATOMS: dict[Any, Any] = {
+    _edges.quantile_of: _atoms.quantile_of,
+    _edges.probability_of: _atoms.probability_of,
+    _edges.density_of: _atoms.mass_of,
+}
+_INVERSES = (_edges.draw, _edges.quantile_of, _atoms.quantile_of)
 
 
 class Outline(NamedTuple):
@@ -45,12 +52,16 @@ def sample(
 ) -> Array:
     outline = Outline.of(d)
     xp, dtype = resolve(outline.leaves, backend, dtype, device, rng_array(rng))
+    xp = xp.widened() if d.is_discrete else xp
     whole = shape + outline.batch_shape
     if method == "random":
         uniforms, arrays = uniform_source(xp, rng, whole)
     else:
         uniforms, arrays = design(method, shape, outline.batch_shape), key_words(xp, rng)
-    return _run(xp, d, outline, (_edges.draw, (uniforms, dtype), len(arrays)), arrays, whole, dtype)
+    task = (_edges.draw, (uniforms, dtype), len(arrays))
+    if d.is_discrete and d._is_integer:
+        return _run_for_counts(xp, d, outline, task, arrays, whole)
+    return _run(xp, d, outline, task, arrays, whole, dtype)
 
 
 def evaluate(d: Distribution, function: Callable[..., Array], form: str, x: Any) -> Array:
@@ -64,14 +75,40 @@ def evaluate(d: Distribution, function: Callable[..., Array], form: str, x: Any)
             f"{type(d).__name__}: an argument of shape {tuple(x.shape)} does not broadcast with "
             f"the batch shape {d.batch_shape}"
         ) from None
-    return _run(xp, d, outline, (function, form, 1), [xp.convert(x)], shape, dtype)
+    if not d.is_discrete:
+        return _run(xp, d, outline, (function, form, 1), [xp.convert(x)], shape, dtype)
+    xp, task = xp.widened(), (_AT_ATOMS[function], (form, dtype), 1)
+    if function is _edges.quantile_of and d._is_integer:
+        return _run_for_counts(xp, d, outline, task, [xp.convert(x)], shape, form, x)
+    return _run(xp, d, outline, task, [xp.convert(x)], shape, dtype)
 
 
 def summarize(d: Distribution, name: str) -> Array:
     """The "low" or "high" end of the support, the "mean" or the "variance"."""
     outline = Outline.of(d)
     xp, dtype = resolve(outline.leaves)
+    xp = xp.widened() if d.is_discrete else xp
+    # No integer is infinite, so a support that may be unbounded is given in floats.
+    if name in ("low", "high") and d.is_discrete and d._is_integer and d._is_bounded():
+        return _run_for_counts(xp, d, outline, name, [], outline.batch_shape)
     return _run(xp, d, outline, name, [], outline.batch_shape, dtype)
+
+
+def _run_for_counts(
+    xp: Backend,
+    d: Distribution,
+    outline: Outline,
+    task: Any,
+    inputs: list[Array],
+    shape: Shape,
+    form: str = "p",
+    level: Array = 0.5,
+) -> Array:
+    """`_run` with integer results, which may be the quantiles of a `level`."""
+    counts = _run(xp, d, outline, task, inputs, shape, xp.library.dtype_name(xp.integer))
+    if d._may_overflow and not (xp.library.lazy or compiling()):
+        _atoms.check_overflow(d, read(counts), form, read(level))
+    return counts
 
 
 def _run(
@@ -87,35 +124,39 @@ def _run(
     # Inside a formula, checking parameters costs less than looking at them first.
     doubts = _checks.doubts(d, look=function is not _apply_direct)
     args = [xp.convert(leaf) for leaf in outline.leaves] + inputs
-    result = xp.run(Program(function, (outline.structure, doubts, task), outline.pure), shape, args)
-    return xp.finish(result, shape, None if dtype == xp.precision.name else dtype)
+    integer = dtype if dtype.startswith("int") else None
+    program = Program(function, (outline.structure, doubts, task, integer), outline.pure)
+    result = xp.run(program, shape, args)
+    return xp.finish(result, shape, None if integer or dtype == xp.precision.name else dtype)
 
 
 def _summarize(xp: Backend, settings: Any, shape: Shape, args: Sequence[Array]) -> Array:
-    structure, doubts, name = settings
+    structure, doubts, name, integer = settings
     d = unflatten(structure, args)
     invalid, d = _checks.invalid(xp, d, doubts), d._prepared(xp)
     ends = {"low": 0, "high": 1}
     value = xp.array(d._support(xp)[ends[name]] if name in ends else getattr(d, "_" + name)(xp))
     # Times one, so that users are never handed the parameter itself.
-    return value * 1 if invalid is None else _edges.mark_invalid(xp, invalid, value)
+    value = value * 1 if invalid is None else _edges.mark_invalid(xp, invalid, value)
+    return value if integer is None else _atoms.as_integer(xp, value, integer)
 
 
 def _apply_direct(xp: Backend, settings: Any, shape: Shape, args: Sequence[Array]) -> Array:
+    args = args if settings[3] is None else [xp.stop_gradient(arg) for arg in args]
     counter = Counter(shape) if settings[2][0] is _edges.draw else None
     return xp.elementwise(Formula(_formula, (*settings, False), (), counter), args)[0]
 
 
 def _apply(xp: Backend, settings: Any, shape: Shape, args: Sequence[Array]) -> Array:
-    structure, doubts, task = settings
+    structure, doubts, task, integer = settings
+    args = args if integer is None else [xp.stop_gradient(arg) for arg in args]
     function, _, count = task
     d, inputs = unflatten(structure, args), list(args[len(args) - count :])
     invalid = _checks.invalid(xp, d, doubts)
-    inverts = function is _edges.draw or function is _edges.quantile_of
-    structure, leaves = flatten(d._prepared(xp, math.prod(shape) if inverts else 0))
+    structure, leaves = flatten(d._prepared(xp, math.prod(shape) if function in _INVERSES else 0))
     formula = Formula(
         _formula,
-        (structure, None, task, invalid is not None),
+        (structure, None, task, integer, invalid is not None),
         table_positions(structure),
         Counter(shape) if function is _edges.draw else None,
         not holds_functions(structure),
@@ -129,11 +170,12 @@ def _apply(xp: Backend, settings: Any, shape: Shape, args: Sequence[Array]) -> A
 
 def _formula(xp: Namespace, options: Any, counter: Counter | None, args: Sequence[Array]) -> Arrays:
     """`args` are the leaves, a mask of invalid parameters if one is `given`, and the inputs."""
-    structure, doubts, (function, options, count), given = options
+    structure, doubts, (function, options, count), integer, given = options
     d, inputs = unflatten(structure, args), args[len(args) - count :]
     invalid = args[-count - 1] if given else _checks.invalid(xp, d, doubts)
     result = xp.array(function(xp, d, options, *(inputs if counter is None else (counter, inputs))))
-    return {0: result if invalid is None else _edges.mark_invalid(xp, invalid, result)}
+    result = result if invalid is None else _edges.mark_invalid(xp, invalid, result)
+    return {0: result if integer is None else _atoms.as_integer(xp, result, integer)}
 
 
 def apply_function(function: Callable[..., Array], name: str, *values: Any) -> Array:

@@ -27,15 +27,25 @@ _OTHER_LIBRARIES_NAMES = {
 }
 
 
+class _WrongKindError(AttributeError, TypeError):
+    """A density was asked of a discrete law, or a mass of a continuous one."""
+
+
 class Distribution(Node):
     """An immutable univariate distribution, whose parameters broadcast to `batch_shape`.
 
     A family declares each `Parameter` as a class attribute, passes their values to this
     constructor by name, and writes `_quantile`, `_cdf` and `_logpdf`. Other keywords are kept as
-    they are: distributions, tuples of them, or hashable settings.
+    they are: distributions, tuples of them, or hashable settings. A discrete family sets
+    `is_discrete`, and writes `_logpmf` in place of `_logpdf`.
     """
 
     is_discrete = False
+    # Only if discrete: whether its values are returned as integers; whether a result can be too
+    # large for them; and how many roundings `_quantile` and `_cdf` may disagree by at a step.
+    _is_integer = True
+    _may_overflow = True
+    _step_slack = 16
     # Whether an interval inside the support can be without mass.
     _has_gaps = False
     # What the constructor proved, and cannot change: these parameters, and the whole tree.
@@ -113,11 +123,29 @@ class Distribution(Node):
 
     def pdf(self, x: Array) -> Array:
         """The density: zero outside the support."""
+        self._require(False, "pdf", "pmf")
         return _calls.evaluate(self, _edges.density_of, "pdf", x)
 
     def logpdf(self, x: Array) -> Array:
         """The log of the density: `-inf` outside the support."""
+        self._require(False, "logpdf", "logpmf")
         return _calls.evaluate(self, _edges.density_of, "logpdf", x)
+
+    def pmf(self, k: Array) -> Array:
+        """The probability of exactly `k`, for a discrete law."""
+        self._require(True, "pmf", "pdf")
+        return _calls.evaluate(self, _edges.density_of, "pdf", k)
+
+    def logpmf(self, k: Array) -> Array:
+        """The log of `pmf`: `-inf` outside the support."""
+        self._require(True, "logpmf", "logpdf")
+        return _calls.evaluate(self, _edges.density_of, "logpdf", k)
+
+    def _require(self, discrete: bool, asked: str, right: str) -> None:
+        if self.is_discrete != discrete:
+            kind = "discrete" if self.is_discrete else "continuous"
+            family = type(self).__name__
+            raise _WrongKindError(f"{family} is {kind} and has no {asked}: use {right}")
 
     def support(self) -> tuple[Array, Array]:
         """The ends `(low, high)` of the support."""
@@ -158,7 +186,12 @@ class Distribution(Node):
 
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
         """Must be right at the finite ends of the support too."""
+        if self.is_discrete:  # so that combinators need one formula for masses and densities
+            return self._logpmf(xp, x)
         raise NotImplementedError(f"{type(self).__name__} defines no _logpdf")
+
+    def _logpmf(self, xp: Namespace, k: Array) -> Array:
+        raise NotImplementedError(f"{type(self).__name__} defines no _logpmf")
 
     def _pdf(self, xp: Namespace, x: Array) -> Array:
         return xp.exp(self._logpdf(xp, x))
@@ -169,7 +202,8 @@ class Distribution(Node):
 
     def _draw_limits(self, xp: Namespace) -> tuple[Array, Array]:
         """The least and greatest values that a draw may take."""
-        return _edges.interior(xp, *self._support(xp))
+        low, high = self._support(xp)
+        return (low, high) if self.is_discrete else _edges.interior(xp, low, high)
 
     def _excess(self, xp: Namespace, low: Array, high: Array) -> tuple[Array, Array, Any] | None:
         """For truncation far into a tail, where a draw differs from its bound in the last digits.
@@ -219,6 +253,11 @@ class Distribution(Node):
             and not any(parameter.table for parameter in self._parameters.values())
             and all(child._is_direct() for child in self._children())
         )
+
+    def _is_bounded(self) -> bool:
+        """Whether a discrete law's support is finite for all parameters."""
+        children = self._children()
+        return bool(children) and all(child._is_bounded() for child in children)
 
     def _prepared(self, xp: Namespace, draws: int = 0) -> Distribution:
         return self._map_children(lambda child: child._prepared(xp, draws))._prepare(xp, draws)

@@ -71,7 +71,7 @@ def quantile(xp: Namespace, d: Distribution, u: Probability) -> Array:
 
     def at_end() -> Array:
         end = xp.where(u.upper, high, low)
-        if not xp.varies(u.tail):
+        if d.is_discrete or not xp.varies(u.tail):
             return end
         slope = _finite(xp, 1 / _density_at_end(xp, d, end))
         return end + xp.where(u.upper, -u.tail, u.tail) * slope
@@ -83,13 +83,17 @@ def quantile(xp: Namespace, d: Distribution, u: Probability) -> Array:
 def cdf(xp: Namespace, d: Distribution, x: Array) -> Probability:
     """The probability of `x` or less, for any `x`."""
     low, high = d._support(xp)
+    if d.is_discrete:
+        x = xp.stop_gradient(xp.floor(xp.array(x)) if d._is_integer else x)
     above = x >= high
-    outside = above | (x <= low)
+    outside = above | ((x < low) | (x == -math.inf) if d.is_discrete else x <= low)
     u = d._cdf(xp, _guarded(xp, d, ~outside, x))
 
     def beyond() -> Array:
         end = xp.where(above, high, low)
         if not (xp.varies(x) or xp.varies(end)) or all(map(_is_infinite, (low, high))):
+            return 0.0
+        if d.is_discrete:
             return 0.0
         # On an end, the slope is the one from within.
         gap = xp.where((x == end) & xp.isfinite(x), xp.where(above, end - x, x - end), 0.0)
@@ -104,13 +108,16 @@ def cdf(xp: Namespace, d: Distribution, x: Array) -> Probability:
 
 @sealed
 def logpdf(xp: Namespace, d: Distribution, x: Array) -> Array:
-    """The log density, for any `x`."""
+    """The log density, or if `d` is discrete the log mass, for any `x`."""
     return _density(xp, d, x, d._logpdf, -math.inf)
 
 
 def _density(xp: Namespace, d: Distribution, x: Array, formula: Any, outside: float) -> Array:
     low, high = d._support(xp)
     inside = (x >= low) & (x <= high) & xp.isfinite(x)
+    if d.is_discrete and d._is_integer:
+        x = xp.stop_gradient(x)
+        inside = inside & (xp.floor(x) == x)
     elsewhere = xp.where(xp.isnan(x), math.nan, outside)
     return xp.where(inside, formula(xp, _guarded(xp, d, inside, x)), elsewhere)
 
@@ -187,7 +194,10 @@ def draw(
 ) -> Array:
     uniforms, dtype = options
     low, high = d._draw_limits(xp)
-    if dtype != xp.precision.name:
+    if d.is_discrete:
+        largest = xp.precision.huge if d._is_integer else PRECISIONS[dtype].huge
+        low, high = overlap(xp, (-largest, largest), (low, high))
+    elif dtype != xp.precision.name:
         precision = PRECISIONS[dtype]
         low, high = _round_up(xp, low, precision), -_round_up(xp, -high, precision)
     return clamp(xp, inverse(xp, d, uniforms(xp, counter, arrays)), low, high)

@@ -18,6 +18,7 @@ from .. import _elementary
 from .._autodiff import push_forward, split_slopes, with_slopes
 from .._formula import Array, Arrays, Counter, Formula, Shape, broadcast_shapes
 from .._namespace import PRECISIONS, State, Step, is_number
+from . import jax_float64
 from .jax_sharding import partitioned
 from .numpy import LARGE, NUMPY
 from .protocol import Backend, Library, Program
@@ -182,6 +183,12 @@ class JaxBackend(JaxOperations):
     def elementwise(self, formula: Formula, args: Sequence[Array]) -> Arrays:
         return _elementwise(self.precision.name, formula, tuple(args))
 
+    def widened(self) -> Backend:
+        if jax.config.jax_enable_x64:
+            return JaxBackend("float64", self.placement)
+        capable = jax.default_backend() in ("cpu", "gpu")
+        return _WidenedBackend("float64", self.placement) if capable else self
+
     def run(self, program: Program, shape: Shape, args: Sequence[Array]) -> Array:
         if isinstance(self.placement, jax.Device):
             args = jax.device_put(args, self.placement)
@@ -191,9 +198,20 @@ class JaxBackend(JaxOperations):
         return result if self.placement is None else jax.device_put(result, self.placement)
 
 
+class _WidenedBackend(JaxBackend):
+    """Float64 without x64. It only hands arguments to `run`, inside which x64 is on."""
+
+    def convert(self, x: Any, dtype: Any = None) -> Array:
+        return jax_float64.Operand.of(x) if dtype is None else super().convert(x, dtype)
+
+
 def _run(dtype: str, program: Program, shape: Shape, sharding: Any, args: Sequence[Array]) -> Array:
-    xp, args = JaxBackend(dtype), [jnp.asarray(arg) for arg in args]
-    return partitioned(lambda args: program(xp, shape, args), shape, sharding, args)
+    def call(args: Sequence[Array]) -> Array:
+        return program(JaxBackend(dtype), shape, args)
+
+    widened = any(map(jax_float64.is_operand, args))
+    whole = functools.partial(jax_float64.call, call) if widened else call
+    return partitioned(whole, shape, sharding, jax.tree.map(jnp.asarray, list(args)))
 
 
 _run_jitted = jax.jit(_run, static_argnums=(0, 1, 2, 3))

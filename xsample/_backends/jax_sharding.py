@@ -33,7 +33,7 @@ def partitioned(
 
 def _inherited(shape: Shape, args: Sequence[Array]) -> PartitionSpec:
     """The layout of the first sharded argument that lines up with the result."""
-    for arg in args:
+    for arg in jax.tree.leaves(args):
         spec, lead = jax.typeof(arg).sharding.spec, len(shape) - arg.ndim
         if any(spec) and lead >= 0:
             sizes = zip(spec, arg.shape, shape[lead:], strict=True)

@@ -110,7 +110,10 @@ class NumpyBackend(Backend):
             return _fused.evaluate(self, formula, args, shape, threads)
 
     def finish(self, x: Array, shape: Shape, dtype: str | None) -> Array:
-        x = super().finish(x, shape, dtype)
+        if dtype is not None:
+            with np.errstate(all="ignore"):
+                x = x.astype(self.library.dtype(dtype))
+        x = super().finish(x, shape, None)
         return x if shape else x[()]
 
 

@@ -30,6 +30,10 @@ class Backend(Namespace):
         """A number, NumPy array or own array, on this device, in `dtype` or the working type."""
         raise NotImplementedError
 
+    def widened(self) -> Backend:
+        """This namespace in float64, if its device has that."""
+        return self.library.backend("float64", self.device, [])
+
     def run(self, program: Program, shape: Shape, args: Sequence[Array]) -> Array:
         """`program(self, shape, args)`, compiled if the library compiles."""
         return program(self, shape, args)

@@ -28,6 +28,10 @@ class StandardBackend(Backend):
                 return self.constant(np.array(x, self.library.dtype_name(dtype)), dtype)
         return self.api.astype(self.api.asarray(x, device=self.device), dtype)
 
+    def widened(self) -> Backend:
+        available = self.api.__array_namespace_info__().dtypes(device=self.device)
+        return super().widened() if "float64" in available else self
+
     def may_hold(self, mask: Array) -> bool:
         mask = self.library.read(mask)
         return mask is None or bool(mask.any())

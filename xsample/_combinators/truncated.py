@@ -11,7 +11,7 @@ from .._formula import Array
 from .._namespace import Namespace, is_number
 from .._parameter import Parameter
 from .._probability import Probability
-from . import _moments
+from . import _discrete_window, _moments
 from ._window import ExcessWindow, RefinedWindow, Window
 
 
@@ -42,14 +42,24 @@ class Truncated(Distribution):
     def _has_gaps(self) -> bool:  # type: ignore[override]
         return self.base._has_gaps
 
+    @property
+    def is_discrete(self) -> bool:  # type: ignore[override]
+        return self.base.is_discrete
+
+    @property
+    def _is_integer(self) -> bool:  # type: ignore[override]
+        return self.base._is_integer
+
     def _ordered(self) -> tuple[str, ...]:
-        return "low", "high"
+        return () if self.is_discrete else ("low", "high")
 
     def _faults(self, xp: Namespace) -> Iterator[tuple[Array, str]]:
         base = self.base._prepared(xp)
         low, high = base._support(xp)
         empty = (self.low >= high) | (self.high <= low)
-        if base._has_gaps:
+        if base.is_discrete:
+            empty = _discrete_window.is_empty(xp, base, self.low, self.high)
+        elif base._has_gaps:
             base = base._map(xp.stop_gradient)
             empty = empty | (RefinedWindow(xp, base, self.low, self.high).log_mass() == -math.inf)
         yield empty, "the window from low to high is empty: it must hold some of the base's mass"
@@ -58,6 +68,8 @@ class Truncated(Distribution):
         return self.base._is_direct() and type(self.base)._restricted is Distribution._restricted
 
     def _prepare(self, xp: Namespace, draws: int) -> Distribution:
+        if self.is_discrete:
+            return _discrete_window.restrict(xp, self.base, self.low, self.high)
         return self.base._restricted(xp, self.low, self.high) or self
 
     def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:

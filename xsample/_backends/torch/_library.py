@@ -38,6 +38,9 @@ class TorchBackend(TorchOperations):
         with np.errstate(all="ignore"):
             return torch.from_numpy(np.array(x, TORCH.dtype_name(dtype), order="C")).to(self.device)
 
+    def widened(self) -> Backend:
+        return self if self.device.type == "mps" else TorchBackend("float64", self.device)
+
     def stop_gradient(self, x: Array) -> Array:
         return x if is_number(x) else x.detach()
 
