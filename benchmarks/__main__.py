@@ -1,23 +1,26 @@
 """python -m benchmarks [GROUP ...] [--match TEXT]: the peer's time over ours."""
 
 import argparse
-import importlib
-import pkgutil
+import json
 
-from . import groups
-from .timing import compare
+from .timing import measure
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("groups", nargs="*")
 parser.add_argument("--match", default="", help="only the rows whose name holds this")
+parser.add_argument("--without", default="\0", help="not the rows whose name holds this")
+parser.add_argument("--json", action="store_true", help="one line of JSON per row")
 options = parser.parse_args()
 
-for name in options.groups or [module.name for module in pkgutil.iter_modules(groups.__path__)]:
-    for row in importlib.import_module(f"{groups.__name__}.{name}").rows():
-        if options.match in row.name:
-            ours, peer = compare(row)
-            print(
-                f"{row.name:52} {ours / row.size * 1e9:9.2f} ns  {row.peer_name:34} "
-                f"{peer / row.size * 1e9:9.2f} ns  ratio {peer / ours:6.2f}  target {row.target}",
-                flush=True,
-            )
+
+def wanted(row):
+    return options.match in row.name and options.without not in row.name
+
+
+for row in measure(options.groups, wanted):
+    ours, peer = (row[side] / row["size"] * 1e9 for side in ("ours", "peer"))
+    line = (
+        f"{row['name']:52} {ours:9.2f} ns  {row['peer_name']:34} {peer:9.2f} ns  "
+        f"ratio {peer / ours:6.2f}  target {row['target']}"
+    )
+    print(json.dumps(row) if options.json else line, flush=True)

@@ -1,10 +1,16 @@
 """Times a call of ours against a peer's, turn and turn about."""
 
+import importlib
+import pkgutil
 import statistics
 import sys
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 DRAWS = 2**22
 
@@ -29,17 +35,34 @@ def seconds(call: Callable[[], Any], repeats: int = 1) -> float:
     return (time.perf_counter() - start) / repeats
 
 
-def compare(row: Row, budget: float = 1.0) -> tuple[float, float]:
-    """The median seconds of our call and of the peer's, after one call each to warm up."""
-    calls = (row.ours, row.peer)
+def compare(*calls: Callable[[], Any], budget: float = 0.6) -> list[float]:
+    """The median seconds of each call, once it is warm."""
     for call in calls:
-        seconds(call)
+        # Long enough for a small call to be noticed as recurring, and then compiled.
+        spent, count = 0.0, 0
+        while spent < (0.2 if count < 20 else 0.02):
+            spent, count = spent + seconds(call), count + 1
+        for thread in threading.enumerate():
+            if thread.name == "xsample":
+                thread.join()
     first = [seconds(call) for call in calls]
     repeats = [max(1, int(0.005 / taken)) for taken in first]
     turn = sum(taken * count for taken, count in zip(first, repeats, strict=True))
     times = [
         [seconds(call, count) for call, count in zip(calls, repeats, strict=True)]
-        for _ in range(min(25, max(1, int(budget / turn))))
+        for _ in range(min(24, int(budget / turn)))
     ]
-    ours, peer = zip(first, *times, strict=True)
-    return statistics.median(ours), statistics.median(peer)
+    return [statistics.median(column) for column in zip(first, *times, strict=True)]
+
+
+def measure(groups: Sequence[str] = (), wanted: Callable[[Row], bool] = bool) -> Iterator[dict]:
+    """For each row, the seconds of our call, of the peer's, and of filling an array like ours."""
+    folder = Path(__file__).parent / "groups"
+    for group in groups or [module.name for module in pkgutil.iter_modules([str(folder)])]:
+        for row in filter(wanted, importlib.import_module(f"benchmarks.groups.{group}").rows()):
+            size = getattr(row.ours(), "nbytes", 0)
+            calls = [row.ours, row.peer] + [lambda size=size: np.ones(size, "uint8")] * (
+                size >= 2**20
+            )
+            times = dict(zip(("ours", "peer", "fill"), compare(*calls), strict=False))
+            yield row._asdict() | {"group": group, "fill": None} | times
