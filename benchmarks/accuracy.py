@@ -57,7 +57,7 @@ def family(case):
 
 
 def worst(cases, target, quantile):
-    """The largest error of `quantile(parameters, case, method, levels)`, in units of eps * scale."""
+    """The largest error of `quantile(parameters, case, method, levels)`, over eps * scale."""
     errors = []
     for case in cases:
         parameters = {name: target.array(value) for name, value in case.parameters.items()}

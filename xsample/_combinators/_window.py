@@ -43,7 +43,11 @@ class Window:
 
     def plain_quantile(self, u: Probability) -> Array:
         """For probabilities of the base that do not underflow."""
-        return _edges.inverse(self.xp, self.base, self._in_base(u))
+        xp, v = self.xp, self._in_base(u)
+        # Through one array, or XLA would run the generator once for each tail.
+        signed = xp.where(v.upper, -v.tail, v.tail)
+        v = Probability(xp, signed < 0, xp.abs(signed), floor=v.floor)
+        return _edges.inverse(xp, self.base, v)
 
     def quantile(self, u: Probability) -> Array:
         xp, v = self.xp, self._in_base(u)
