@@ -47,8 +47,9 @@ class Formula(NamedTuple):
         """The shape that the results broadcast to."""
         shape = self.counter.shape if self.counter else ()
         for position, arg in enumerate(args):
-            own = tuple(arg.shape)
-            shape = broadcast_shapes(shape, own[:-1] if position in self.tables else own)
+            own = arg.shape[:-1] if position in self.tables else arg.shape
+            if own and own != shape:
+                shape = broadcast_shapes(shape, tuple(own))
         return shape
 
 

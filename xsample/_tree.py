@@ -88,7 +88,7 @@ class Node:
         """The shape that the parameters broadcast to."""
         shape: Shape = ()
         for own in self._shapes().values():
-            shape = broadcast_shapes(shape, own)
+            shape = broadcast_shapes(shape, own) if own else shape
         return shape
 
     def __setattr__(self, name: str, value: object) -> NoReturn:

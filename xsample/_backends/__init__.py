@@ -26,10 +26,13 @@ __all__ = [
 ]
 
 
+_ON_HOST = (np.ndarray, np.generic)
+
+
 def compiling() -> bool:
     """Whether `torch.compile` is tracing this Python, so that no value can be looked at."""
     torch = sys.modules.get("torch")
-    return torch is not None and torch.compiler.is_compiling()
+    return torch is not None and torch.compiler.is_dynamo_compiling()
 
 
 def library_named(backend: Any) -> Library:
@@ -66,20 +69,21 @@ def library_named(backend: Any) -> Library:
 
 def library_of(x: object) -> Library | None:
     """The library that an array or generator belongs to, or None for data on the host."""
-    if x is None or is_number(x):
+    kind = type(x)
+    if kind is float or kind is int or x is None:
         return None
     if compiling():  # a cache that grew would make it compile again
         return _find_library(x)
-    if type(x) not in _libraries:
-        _libraries[type(x)] = _find_library(x)
-    return _libraries[type(x)]
+    if kind not in _libraries:
+        _libraries[kind] = _find_library(x)
+    return _libraries[kind]
 
 
 _libraries: dict[type, Library | None] = {}
 
 
 def _find_library(x: object) -> Library | None:
-    if isinstance(x, (np.ndarray, np.generic)):
+    if isinstance(x, (bool, np.ndarray, np.generic)):
         return None
     torch = sys.modules.get("torch")
     if torch is not None and isinstance(x, (torch.Tensor, torch.Generator)):
@@ -125,11 +129,11 @@ def resolve(
     rng: Any = None,
 ) -> tuple[Backend, str]:
     """The namespace in which to compute on `values`, and the name of the result's float type."""
-    chosen = None if backend is None else library_named(backend)
-    library = common_library(values, chosen) or library_of(rng) or NUMPY
     own = [value for value in values if not is_number(value)]
+    library = common_library(own, None if backend is None else library_named(backend))
+    library = library or library_of(rng) or NUMPY
     if not isinstance(library, NumpyLibrary):
-        own = [value for value in own if not isinstance(value, (np.ndarray, np.generic))]
+        own = [value for value in own if not isinstance(value, _ON_HOST)]
     if dtype is None:
         name = _promote([library.typed_as(x) for x in own]) or library.default_float()
     else:

@@ -22,7 +22,7 @@ def elementwise(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
     if transformed():
         results = _Transformable.apply(call, *args)
     elif _is_recording(*args):
-        results = _Eager.apply(call, *args)
+        results = _apply_eagerly(call, *args)
     else:
         return compute(dtype, formula, args)
     return dict(zip(call.keys, results, strict=True))
@@ -143,6 +143,10 @@ class _Eager(_Rules):
         results = call.name(compute(call.dtype, call.formula, args))
         _Rules.remember(ctx, call, args, results)
         return results
+
+
+# Past the Python wrapper, whose only work is for torch.func.
+_apply_eagerly = super(torch.autograd.Function, _Eager).apply
 
 
 class _Transformable(_Rules):

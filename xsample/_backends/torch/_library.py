@@ -48,12 +48,11 @@ class TorchBackend(TorchOperations):
         return self.stop_gradient(value) + self.where(x.isfinite(), x - x.detach(), 0.0)
 
     def elementwise(self, formula: Formula, args: Sequence[Array]) -> Arrays:
-        dtype = self.precision.name
-        if torch.compiler.is_dynamo_compiling() or not (transformed() or is_concrete(args[0])):
-            from . import _compile
+        if is_concrete(args[0]) or (not torch.compiler.is_dynamo_compiling() and transformed()):
+            return _autograd.elementwise(self.precision.name, formula, args)
+        from . import _compile
 
-            return _compile.elementwise(dtype, formula, args)
-        return _autograd.elementwise(dtype, formula, args)
+        return _compile.elementwise(self.precision.name, formula, args)
 
     def run(self, program: Program, shape: Shape, args: Sequence[Array]) -> Array:
         if program.pure and torch.compiler.is_dynamo_compiling():
@@ -85,6 +84,8 @@ class TorchLibrary(Library):
         return DTYPES[name]
 
     def dtype_name(self, dtype: Any) -> str:
+        if dtype is torch.float32:  # asked several times in most calls
+            return "float32"
         return super().dtype_name(dtype.__name__ if isinstance(dtype, type) else dtype)
 
     def default_float(self) -> str:
