@@ -7,9 +7,22 @@ from __future__ import annotations
 
 from .._calls import apply_function as _apply
 from .._formula import Array as _Array
-from . import _normal
+from . import _beta, _gamma, _normal
 
-__all__ = ["erfcinv", "erfinv", "log_ndtr", "ndtr", "ndtri", "ndtri_exp"]
+__all__ = [
+    "betainc",
+    "betaincinv",
+    "erfcinv",
+    "erfinv",
+    "gammainc",
+    "gammaincc",
+    "gammainccinv",
+    "gammaincinv",
+    "log_ndtr",
+    "ndtr",
+    "ndtri",
+    "ndtri_exp",
+]
 
 
 def erfinv(y: _Array) -> _Array:
@@ -40,3 +53,33 @@ def ndtri(p: _Array) -> _Array:
 def ndtri_exp(y: _Array) -> _Array:
     """The standard normal quantile of `exp(y)`."""
     return _apply(_normal.ndtri_exp, "ndtri_exp", y)
+
+
+def gammainc(a: _Array, x: _Array) -> _Array:
+    """The regularised lower incomplete gamma function: the CDF of Gamma(a)."""
+    return _apply(_gamma.gammainc, "gammainc", a, x)
+
+
+def gammaincc(a: _Array, x: _Array) -> _Array:
+    """The regularised upper incomplete gamma function, `1 - gammainc(a, x)` at full precision."""
+    return _apply(_gamma.gammaincc, "gammaincc", a, x)
+
+
+def gammaincinv(a: _Array, y: _Array) -> _Array:
+    """The `x` at which `gammainc(a, x)` is `y`."""
+    return _apply(_gamma.gammaincinv, "gammaincinv", a, y)
+
+
+def gammainccinv(a: _Array, y: _Array) -> _Array:
+    """The `x` at which `gammaincc(a, x)` is `y`."""
+    return _apply(_gamma.gammainccinv, "gammainccinv", a, y)
+
+
+def betainc(a: _Array, b: _Array, x: _Array) -> _Array:
+    """The regularised incomplete beta function: the CDF of Beta(a, b)."""
+    return _apply(_beta.betainc, "betainc", a, b, x)
+
+
+def betaincinv(a: _Array, b: _Array, y: _Array) -> _Array:
+    """The `x` at which `betainc(a, b, x)` is `y`."""
+    return _apply(_beta.betaincinv, "betaincinv", a, b, y)

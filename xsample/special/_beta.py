@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
 from typing import NamedTuple
 
 from .._formula import Array
@@ -20,54 +20,80 @@ class Point(NamedTuple):
     y: Array
     of_x: Offset
     of_y: Offset
+    bx: Array
+    ay: Array
+
+
+class Odds(NamedTuple):
+    """`exp(score)`, or its reciprocal where that is less."""
+
+    above: Array  # where it is the reciprocal
+    value: Array
+    change: Array  # value - 1
+    log: Array
+
+    @staticmethod
+    def of(xp: Namespace, x: Array, centre: Array) -> Odds:
+        """For `exp(score) = x / centre`."""
+        above = x > centre
+        less, more = xp.where(above, centre, x), xp.where(above, x, centre)
+        value = less / more
+        log = _incomplete.log_ratio(xp, value, value, lambda: xp.log(less) - xp.log(more))
+        return Odds(above, value, (less - more) / more, log)
+
+    def squared(self) -> Odds:
+        above, value, change, log = self
+        return Odds(above, value * value, change * (1 + value), 2 * log)
 
 
 class BetaLaw:
     """Beta(a, b), whose kernel is `x**a y**b / B(a, b)`.
 
     Its centre is the mean, taking no shape to be less than 1. Its score is `logit(x)` less the
-    centre's.
+    centre's, and its law has a limit as either shape grows. What has such a limit is written in
+    the reciprocal of that shape: otherwise its slope, of order `shape**-2`, would cancel.
     """
 
     def __init__(self, xp: Namespace, a: Array, b: Array) -> None:
         self.xp, self.a, self.b = xp, a, b
-        self.size_a, self.size_b = _gamma.centre(xp, a), _gamma.centre(xp, b)
-        size, n = self.size_a + self.size_b, a + b + 1
-        self.centre_x, self.centre_y = self.size_a / size, self.size_b / size
+        self.size_a, self.size_b = size_a, size_b = _gamma.centre(xp, a), _gamma.centre(xp, b)
+        self.centre_x, self.centre_y = 1 / (1 + size_b / size_a), 1 / (1 + size_a / size_b)
         least, most = xp.where(a < b, a, b), xp.where(a < b, b, a)
-        self.shape = least * (most / (a + b))
-        # By Stirling's formula, Gamma(n) / (Gamma(a + 1) Gamma(b + 1)) is
+        self.shape = least / (1 + least / most)
+        # By Stirling's formula, with n = a + b + 1, Gamma(n) / (Gamma(a + 1) Gamma(b + 1)) is
         # (n / (a + 1))**a (n / (b + 1))**b exp(rest), and `rest` vanishes with either shape.
         self.rest = (
             stirling_change(xp, most + 1, least)
             - stirling_change(xp, 1.0, least)
-            - 0.5 * xp.log1p(least * (most / n))
+            - 0.5 * xp.log1p(least / (1 + (least + 1) / most))
         )
-        # The logs of centre_x * n / (a + 1) and centre_y * n / (b + 1).
-        common = xp.log1p(((a - self.size_a) + (b - self.size_b) + 1) / size)
-        self.shift_a, self.shift_b = (common - xp.log1p(xp.where(c < 1, c, 1 / c)) for c in (a, b))
-        self.log_peak = a * self.shift_a + b * self.shift_b + self.rest + xp.log(self.shape)
+        # The shifts are the logs of centre_x * n / (a + 1) and centre_y * n / (b + 1).
+        surplus = (a - size_a) + (b - size_b)
+        common, all_common = _growth(xp, size_a + size_b, surplus + 1)
+        own_a, all_a = _growth(xp, size_a, (a - size_a) + 1)
+        own_b, all_b = _growth(xp, size_b, (b - size_b) + 1)
+        self.shift_a, self.shift_b = common - own_a, common - own_b
+        shifts = all_common - all_a - all_b + surplus * common
+        shifts = shifts - (a - size_a) * own_a - (b - size_b) * own_b
+        self.log_peak = shifts + self.rest + xp.log(self.shape)
 
-    def point(
-        self, x: Array, y: Array, logs: tuple[Callable[[], Array], ...] | None = None
-    ) -> Point:
-        """Give the `logs` of `x` and `y` if they may have underflowed."""
-        xp = self.xp
-        log_x, log_y = logs or (lambda: xp.log(x), lambda: xp.log(y))
-        lead = x * self.size_b - y * self.size_a
-        of_x = Offset.between(xp, x, self.centre_x, lead / self.size_a, log_x)
-        return Point(x, y, of_x, Offset.between(xp, y, self.centre_y, -lead / self.size_b, log_y))
+    def point(self, x: Array, y: Array) -> Point:
+        xp, lead = self.xp, x * self.size_b - y * self.size_a
+        of_x = Offset.between(xp, x, self.centre_x, lead / self.size_a, lambda: xp.log(x))
+        of_y = Offset.between(xp, y, self.centre_y, -lead / self.size_b, lambda: xp.log(y))
+        return Point(x, y, of_x, of_y, self.b * x, self.a * y)
 
-    def point_at(self, score: Array) -> Point:
-        xp, p, q, above = self.xp, self.centre_x, self.centre_y, score > 0
-        below = xp.where(above, -score, score)
-        decay, change = xp.exp(below), xp.expm1(below)
-        weight_x, weight_y = xp.where(above, p, p * decay), xp.where(above, q * decay, q)
-        inverse = 1 / (weight_x + weight_y)
-        offset, log = xp.where(above, -change, change) * inverse, xp.log(inverse)
-        of_x = Offset.of(xp, q * offset, xp.where(above, log, log + below))
-        of_y = Offset.of(xp, -p * offset, xp.where(above, log + below, log))
-        return Point(weight_x * inverse, weight_y * inverse, of_x, of_y)
+    def point_at(self, odds: Odds) -> Point:
+        xp, p, q, above = self.xp, self.centre_x, self.centre_y, odds.above
+        weight_x, weight_y = xp.where(above, 1.0, odds.value), xp.where(above, odds.value, 1.0)
+        inverse = 1 / (p * weight_x + q * weight_y)
+        offset, log = xp.where(above, -odds.change, odds.change) * inverse, xp.log(inverse)
+        of_x = Offset.of(xp, q * offset, xp.where(above, log, log + odds.log))
+        of_y = Offset.of(xp, -p * offset, xp.where(above, log + odds.log, log))
+        weight_x, weight_y = weight_x * inverse, weight_y * inverse
+        size = xp.where(p < q, self.size_a * q, self.size_b * p)
+        bx, ay = self.b / self.size_b * size * weight_x, self.a / self.size_a * size * weight_y
+        return Point(p * weight_x, q * weight_y, of_x, of_y, bx, ay)
 
     def log_kernel(self, point: Point, extra_x: Array = 0, extra_y: Array = 0) -> Array:
         """The log of the kernel times `(x / centre_x) ** extra_x * (y / centre_y) ** extra_y`."""
@@ -80,18 +106,18 @@ class BetaLaw:
 
     def _log_lead(self, own: Array, other: Array, shift: Array) -> Array:
         """`log(centre**own / (own * B(own, other)))`, as terms that each vanish with `own`."""
-        xp = self.xp
-        return own * shift + other * xp.log1p(own / (other + 1)) - xp.log1p(own / other) + self.rest
+        log, total = _growth(self.xp, other + 1, own)
+        return own * shift + (total - log) - self.xp.log1p(own / other) + self.rest
 
     def tail(self, point: Point) -> Tail:
-        xp, log_kernel, (_, _, of_x, of_y) = self.xp, self.log_kernel(point), point
-        upper = point.x * xp.maximum(self.b, LEAST_REACH) > point.y * xp.maximum(
-            self.a, LEAST_REACH
-        )
-        a, b = xp.where(upper, self.b, self.a), xp.where(upper, self.a, self.b)
-        x, y = xp.where(upper, point.y, point.x), xp.where(upper, point.x, point.y)
+        xp, log_kernel, of_x, of_y = self.xp, self.log_kernel(point), point.of_x, point.of_y
+        reach_a, reach_b = xp.maximum(self.a, LEAST_REACH), xp.maximum(self.b, LEAST_REACH)
+        upper = point.x * reach_b > point.y * reach_a
+        a, b = _swapped(xp, upper, self.a, self.b)
+        x, y = _swapped(xp, upper, point.x, point.y)
+        bx, ay = _swapped(xp, upper, point.bx, point.ay)
         unit = 1 / (a + 1)
-        terms = Expansion(a, unit, a * unit, b * x, x, y, a * y - b * x)
+        terms = Expansion(a, unit, xp.where(a < 1, a * unit, 1 - unit), bx, x, y, ay - bx)
         offset = of_x.excess - of_y.excess
 
         def lead() -> tuple[Array, Array]:
@@ -108,23 +134,18 @@ class BetaLaw:
         return Tail(*xp.rarely(central, uniform, tuple(elsewhere)))
 
     def tail_at(self, score: Array) -> tuple[Tail, Array]:
-        point, a, b = self.point_at(score), self.a, self.b
-        slope = self.xp.where(
-            self.shape > 1,
-            self.shape * (point.of_y.excess - point.of_x.excess),
-            a * point.y - b * point.x,
-        )
-        return self.tail(point), slope
+        xp, above = self.xp, score > 0
+        log = xp.where(above, -score, score)
+        point = self.point_at(Odds(above, xp.exp(log), xp.expm1(log), log))
+        fall = self.shape * (point.of_y.excess - point.of_x.excess)
+        return self.tail(point), xp.where(self.shape > 1, fall, point.ay - point.bx)
 
     def guess(self, u: Probability) -> Array:
         # Mirrored if need be, so that a is the smaller shape.
         xp, turned = self.xp, self.a > self.b
-
-        def ordered(first: Array, second: Array) -> tuple[Array, Array]:
-            return xp.where(turned, second, first), xp.where(turned, first, second)
-
-        (a, b), (log_p, log_q) = ordered(self.a, self.b), ordered(u.log_p, u.log_q)
-        p, q = ordered(self.centre_x, self.centre_y)
+        a, b = _swapped(xp, turned, self.a, self.b)
+        p, q = _swapped(xp, turned, self.centre_x, self.centre_y)
+        log_p, log_q = _swapped(xp, turned, u.log_p, u.log_q)
         log_x, log_y = xp.log(p), xp.log1p(-p)
         z = xp.where(turned, -1.0, 1.0) * _incomplete.rough_normal_score(xp, u)
         # Each tail's first term gives log(x / p) or log(y / q).
@@ -135,7 +156,7 @@ class BetaLaw:
         from_low = low + log_y + x * (a + b) / (a + 1)
         from_high = -(high + log_x + y * (a + b) / (b + 1))
 
-        # For a small a, -rate * log(y) is nearly a gamma variate.
+        # For a small a, or far above it, -rate * log(y) is nearly a gamma variate.
         rate, size = xp.maximum(b + 0.5 * (a - 1), 0.5), _gamma.centre(xp, a)
         stretch = xp.log(p * rate / size)
         depth = self.log_peak - b * log_y - a * stretch - log_q
@@ -147,10 +168,23 @@ class BetaLaw:
         spread = z * xp.sqrt(inverse * (1 + p * q * inverse * (z * z + 3) / 6))
         cube = 3 / skew * xp.log1p(xp.maximum(skew * (spread - skew * inverse / 3) / 3, -0.9))
 
-        score = xp.where(b < 0.5, 0.0, xp.where(a < 3, from_gamma, cube))
+        gamma_like = (a < 3) | (depth > 4 * a + 2) & (b > 4 * a)
+        score = xp.where(b < 0.5, 0.0, xp.where(gamma_like, from_gamma, cube))
         score = xp.where(y * xp.maximum(a + b, 2.0) < 0.5 * (b + 1) * (1 - y), from_high, score)
         score = xp.where(x * xp.maximum(a + b, 1.0) < 0.3 * (a + 1), from_low, score)
         return xp.where(turned, -score, score)
+
+
+def _swapped(xp: Namespace, mask: Array, first: Array, second: Array) -> tuple[Array, Array]:
+    return xp.where(mask, second, first), xp.where(mask, first, second)
+
+
+def _growth(xp: Namespace, size: Array, step: Array) -> tuple[Array, Array]:
+    """`log(1 + step / size)`, and `size` times it, whose slope in a large `size` is kept."""
+    share = step / size
+    log = xp.log1p(share)
+    series = step * xp.polyval((1.0, -1 / 2, 1 / 3, -1 / 4, 1 / 5, -1 / 6), share)
+    return log, xp.where(xp.abs(share) < xp.precision.eps ** (1 / 6), series, size * log)
 
 
 def cdf(xp: Namespace, a: Array, b: Array, x: Array, y: Array) -> Probability:
@@ -165,5 +199,27 @@ def log_kernel(xp: Namespace, a: Array, b: Array, x: Array, y: Array) -> Array:
     return law.log_kernel(law.point(x, y))
 
 
-def score(xp: Namespace, a: Array, b: Array, u: Probability) -> Array:
-    return _score.quantile(xp, BetaLaw, (a, b), u)
+def unscore(xp: Namespace, a: Array, b: Array, score: Array) -> Array:
+    """The `x` that has `score`."""
+    centre = _gamma.centre(xp, a) / _gamma.centre(xp, b)
+    # The odds of the less likely end cannot overflow.
+    above = xp.stop_gradient(score) > -xp.log(xp.stop_gradient(centre))
+    odds = _score.unscore(xp, xp.where(above, -score, score), xp.where(above, 1 / centre, centre))
+    nearer = odds / (1 + odds)
+    return xp.where(above, 1 - nearer, nearer)
+
+
+def _admits(a: Array, b: Array) -> Array:
+    return (a > 0) & (b > 0) & (a < math.inf) & (b < math.inf)
+
+
+def betainc(xp: Namespace, a: Array, b: Array, x: Array) -> Array:
+    valid = _admits(a, b) & (x >= 0) & (x <= 1)
+    return xp.where(valid, cdf(xp, a, b, x, 1 - x).p, math.nan)
+
+
+def betaincinv(xp: Namespace, a: Array, b: Array, p: Array) -> Array:
+    valid, u = Probability.read(xp, "p", p)
+    x = unscore(xp, a, b, _score.quantile(xp, BetaLaw, (a, b), u))
+    x = xp.where(u.tail == 0, xp.where(u.upper, 1.0, 0.0), x)
+    return xp.where(valid & _admits(a, b), x, math.nan)

@@ -109,5 +109,29 @@ def log_kernel(xp: Namespace, a: Array, x: Array) -> Array:
     return law.log_kernel(law.offset(x))
 
 
-def score(xp: Namespace, a: Array, u: Probability) -> Array:
-    return _score.quantile(xp, GammaLaw, (a,), u)
+def _integral(xp: Namespace, form: str, a: Array, x: Array) -> Array:
+    valid = (a > 0) & (a < math.inf) & (x >= 0)
+    return xp.where(valid, getattr(cdf(xp, a, x), form), math.nan)
+
+
+def _inverse(xp: Namespace, form: str, a: Array, level: Array) -> Array:
+    valid, u = Probability.read(xp, form, level)
+    x = _score.unscore(xp, _score.quantile(xp, GammaLaw, (a,), u), centre(xp, a))
+    x = xp.where(u.tail == 0, xp.where(u.upper, math.inf, 0.0), x)
+    return xp.where(valid & (a > 0) & (a < math.inf), x, math.nan)
+
+
+def gammainc(xp: Namespace, a: Array, x: Array) -> Array:
+    return _integral(xp, "p", a, x)
+
+
+def gammaincc(xp: Namespace, a: Array, x: Array) -> Array:
+    return _integral(xp, "q", a, x)
+
+
+def gammaincinv(xp: Namespace, a: Array, p: Array) -> Array:
+    return _inverse(xp, "p", a, p)
+
+
+def gammainccinv(xp: Namespace, a: Array, q: Array) -> Array:
+    return _inverse(xp, "q", a, q)

@@ -62,16 +62,20 @@ class Offset(NamedTuple):
     def between(
         xp: Namespace, x: Array, centre: Array, excess: Array, log_x: Callable[[], Array]
     ) -> Offset:
-        """`log_x` is called where `x`, its ratio to the centre or their slopes may underflow."""
+        """`log_x` stands in for an `x` that may have underflowed."""
         ratio = x / centre
-        lost = xp.minimum(x, ratio) < math.sqrt(xp.precision.tiny)
-        log = xp.rarely(lost, lambda: log_x() - xp.log(centre), xp.log(ratio))
+        log = log_ratio(xp, ratio, xp.minimum(x, ratio), lambda: log_x() - xp.log(centre))
         return Offset.of(xp, excess, log)
 
     def log_power(self, xp: Namespace, power: Array, surplus: Array) -> Array:
         """`power * log - (power - surplus) * excess`, without the cancellation (Loader, 2000)."""
         flat = (power == 0) & xp.isinf(self.log)
         return surplus * self.excess - xp.where(flat, 0.0, power * self.gap)
+
+
+def log_ratio(xp: Namespace, ratio: Array, least: Array, by_parts: Callable[[], Array]) -> Array:
+    """`log(ratio)`; or `by_parts()`, where `least` or a slope of it may underflow."""
+    return xp.rarely(least < math.sqrt(xp.precision.tiny), by_parts, xp.log(ratio))
 
 
 class Expansion(NamedTuple):

@@ -16,7 +16,10 @@ from .._namespace import Namespace, State
 from .._probability import Probability
 from ._incomplete import Tail
 
-_STEPS = {32: 8, 64: 10}
+# Four steps are enough wherever we have looked.
+_STEPS = {32: 6, 64: 7}
+# Past this score every quantile has overflowed or underflowed, whatever its scale.
+_FARTHEST = {32: 512.0, 64: 4096.0}
 
 
 class Law(Protocol):
@@ -54,7 +57,16 @@ def differentiable(
         return log - xp.where(upper, u.log_q, u.log_p), xp.where(upper, -ratio, ratio)
 
     varies = any(map(xp.varies, (*shapes, u.tail, u.given_log)))
-    return implicit_root(xp, root, newton_step) if varies else root
+    if not varies:
+        return root
+    within = xp.abs(root) < _FARTHEST[xp.precision.bits]
+    return xp.where(within, implicit_root(xp, root, newton_step), root)
+
+
+def unscore(xp: Namespace, score: Array, centre: Array) -> Array:
+    """`centre * exp(score)`, which may be in range where the exponential is not."""
+    root = xp.exp(0.5 * score)
+    return root * centre * root
 
 
 @functools.cache
@@ -86,6 +98,8 @@ def _solve(xp: Namespace, law: Law, u: Probability) -> Array:
         curve = xp.maximum(curve, -0.9)
         move = newton * xp.where(xp.abs(curve) > eps, xp.log1p(curve) / curve, 1.0)
         move = xp.where(xp.isfinite(move), move, 0.0)
-        return (score + move,), (xp.abs(move) < small) | ~(xp.abs(miss) > -8 * eps * target)
+        settled = xp.abs(move) < small + 2 * eps * xp.abs(score)
+        return (score + move,), settled | ~(xp.abs(miss) > -8 * eps * target)
 
-    return xp.loop(step, (law.guess(u),), _STEPS[xp.precision.bits])[0]
+    (score,) = xp.loop(step, (law.guess(u),), _STEPS[xp.precision.bits])
+    return xp.clip(score, -_FARTHEST[xp.precision.bits], _FARTHEST[xp.precision.bits])

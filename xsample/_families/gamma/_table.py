@@ -1,0 +1,129 @@
+"""Scores on a grid, for many quantiles of one law (after Luu, 2015).
+
+The probabilities are split in two, where a beta law with small shapes passes from one end of its
+support to the other. On each side the grid is uniform in `log(1 + depth / width)`, where `depth`
+is the log of how much smaller the tail is than at the split. The score is smooth in that for all
+shapes, so a fixed number of nodes keeps full accuracy and nothing is searched or adapted.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ..._autodiff import split_slopes, with_slopes
+from ..._formula import Array, Arrays, Formula, broadcast_shapes
+from ..._namespace import Namespace
+from ..._parameter import Parameter
+from ..._probability import Probability
+from ..._tree import Node
+from ...special import _score
+
+# On each side. Both together are enough for a table to be built in a compiled loop.
+NODES = 2**13
+# A table pays for itself from this many quantiles on.
+WORTHWHILE = 2**15
+# How many nodes each interpolation reads. Slopes are promised less accuracy.
+_POINTS, _SLOPE_POINTS = {32: 2, 64: 6}, {32: 2, 64: 4}
+# The nodes that lie before the split, or past the smallest probability.
+_MARGIN = 3
+_NARROWEST = 2.0**-100
+
+
+class _Grid:
+    """Where the nodes are. It is held still under differentiation."""
+
+    def __init__(self, xp: Namespace, shapes: Sequence[Array]) -> None:
+        a, b = (xp.clip(xp.stop_gradient(shape), _NARROWEST, 1.0) for shape in (*shapes, 1.0)[:2])
+        deepest = -math.log(xp.precision.tiny) - math.log(xp.precision.eps)
+        self.xp, self.p, self.q = xp, b / (a + b), a / (a + b)
+        self.lower, self.upper = (
+            (
+                -xp.log1p(own / other),
+                2 / own,
+                (NODES - 2 * _MARGIN - 1) / xp.log1p(2 * deepest / own),
+            )
+            for own, other in ((a, b), (b, a))
+        )
+
+    def _side(self, above: Array) -> list[Array]:
+        """The log of the tail at the split, `1 / width`, and the nodes in a unit of the grid."""
+        return [self.xp.where(above, *pair) for pair in zip(self.upper, self.lower, strict=True)]
+
+    def probability(self, node: Array) -> Probability:
+        xp, above = self.xp, node >= NODES
+        log_split, sharpness, density = self._side(above)
+        place = xp.where(above, node - NODES, node) - _MARGIN
+        u = Probability.from_log_p(xp, log_split - xp.expm1(place / density) / sharpness)
+        return Probability(xp, u.upper ^ above, u.tail, u.given_log)
+
+    def locate(self, u: Probability) -> tuple[Array, Array]:
+        """The node before `u`, and how far `u` is towards the next."""
+        xp, tail = self.xp, self.xp.stop_gradient(u.tail)
+        above = (u.upper & (tail < self.q)) | (~u.upper & (tail > self.p))
+        log_split, sharpness, density = self._side(above)
+        depth = log_split - Probability(xp, u.upper ^ above, tail).log_p
+        place = xp.log(1 + depth * sharpness) * density
+        whole = xp.floor(place)
+        node = xp.where(place < NODES, whole, 0.0) + xp.where(above, NODES + _MARGIN, _MARGIN)
+        return xp.astype(node, xp.int32), place - whole
+
+
+class ScoreTable(Node):
+    """The scores at the nodes, and their slopes in the shapes if any may be needed."""
+
+    scores = Parameter(table=True)
+    first_slopes = Parameter(table=True)
+    second_slopes = Parameter(table=True)
+
+    @staticmethod
+    def build(xp: Namespace, kind: type, shapes: Sequence[Array], draws: int) -> ScoreTable | None:
+        """The table for `draws` quantiles, or None if that is too few for each law in the batch."""
+        batch = broadcast_shapes(tuple(shapes[0].shape), tuple(shapes[-1].shape))
+        if type(draws) is not int or not 0 < WORTHWHILE * math.prod(batch) <= draws:
+            return None
+        nodes = xp.arange(2 * NODES, dtype=xp.dtype, device=xp.device)
+        args = [*(xp.stop_gradient(shape)[..., None] for shape in shapes), nodes]
+        function = _scores_and_slopes if any(map(xp.varies, shapes)) else _scores
+        columns = xp.elementwise(Formula(function, kind), args).values()
+        return ScoreTable._assemble(**dict(zip(ScoreTable._parameters, columns, strict=False)))
+
+    def score(self, xp: Namespace, kind: type, shapes: Sequence[Array], u: Probability) -> Array:
+        bits, place = xp.precision.bits, _Grid(xp, shapes).locate(u)
+        score = _interpolate(xp, self.scores, *place, _POINTS[bits])
+        if xp.order > 1 or xp.varies(u.tail) or self.first_slopes is None:
+            return _score.differentiable(xp, kind, shapes, u, score)
+        for shape, slopes in zip(shapes, (self.first_slopes, self.second_slopes), strict=False):
+            if xp.varies(shape):
+                slope = _interpolate(xp, slopes, *place, _SLOPE_POINTS[bits])
+                score = xp.with_value(score + slope * shape, score)
+        return score
+
+
+def _scores(xp: Namespace, kind: Any, counter: None, args: Sequence[Array]) -> Arrays:
+    *shapes, node = args
+    return {0: _score.quantile(xp, kind, shapes, _Grid(xp, shapes).probability(node))}
+
+
+def _scores_and_slopes(xp: Namespace, kind: Any, counter: None, args: Sequence[Array]) -> Arrays:
+    formula = with_slopes(Formula(_scores, kind), tuple(range(len(args) - 1)))
+    results, terms = split_slopes(formula(xp, args))
+    slopes = {term.position: term.slope for term in terms}
+    return results | {1 + position: slopes[position] for position in sorted(slopes)}
+
+
+def _interpolate(xp: Namespace, table: Array, node: Array, part: Array, points: int) -> Array:
+    """Everett's formula, through the `points` nodes around the cell that starts at `node`."""
+    row = [xp.lookup(table, node + k) for k in range(1 - points // 2, 1 + points // 2)]
+    ends = []  # the central differences of even order at the cell's two ends
+    while row:
+        ends.append(row[len(row) // 2 - 1 : len(row) // 2 + 1])
+        row = [(c - b) - (b - a) for a, b, c in zip(row, row[1:], row[2:], strict=False)]
+    (start, stop), bulge = ends[0], 0.0
+    for end, t in enumerate((1 - part, part) if points > 2 else ()):
+        total = 0.0
+        for k in range(len(ends) - 1, 0, -1):
+            total = (ends[k][end] + total) * ((t * t - k * k) * (1 / (2 * k * (2 * k + 1))))
+        bulge = bulge + t * total
+    return start + (part * (stop - start) + bulge)

@@ -1,0 +1,19 @@
+from __future__ import annotations
+
+from ..._distribution import Distribution
+from ..._formula import Array
+from ..._namespace import Namespace
+from ..._parameter import Parameter
+from .gamma import Gamma
+
+
+class ChiSquared(Distribution):
+    """The sum of the squares of `df` standard normals. `df` need not be whole."""
+
+    df = Parameter(above=0)
+
+    def __init__(self, df: Array) -> None:
+        super().__init__(df=df)
+
+    def _prepare(self, xp: Namespace, draws: int) -> Distribution:
+        return Gamma._assemble(concentration=0.5 * self.df, scale=xp.array(2.0))._prepare(xp, draws)

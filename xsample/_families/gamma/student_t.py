@@ -1,0 +1,76 @@
+from __future__ import annotations
+
+import math
+
+from ..._formula import Array
+from ..._namespace import Namespace
+from ..._parameter import Parameter
+from ..._probability import Probability
+from ...special import _beta, _gamma, _score
+from ...special._log_gamma import stirling_change
+from ._scored import Scored
+
+
+class StudentT(Scored):
+    """Student's t with `df` degrees of freedom, stretched by `scale` about `loc`.
+
+    `t**2 / df` is the odds of a draw from `Beta(1 / 2, df / 2)`.
+    """
+
+    df = Parameter(above=0)
+    loc = Parameter()
+    scale = Parameter(above=0)
+    _kind = _beta.BetaLaw
+
+    def __init__(self, df: Array, loc: Array = 0.0, scale: Array = 1.0) -> None:
+        super().__init__(df=df, loc=loc, scale=scale)
+
+    def _law_shapes(self, xp: Namespace) -> tuple[Array, ...]:
+        return xp.array(0.5), 0.5 * self.df
+
+    def _width(self, xp: Namespace) -> Array:
+        """The distance from `loc` at which the score is 0."""
+        b = 0.5 * self.df
+        return self.scale * xp.sqrt(2 * (b / _gamma.centre(xp, b)))
+
+    def _log_peak(self, xp: Namespace) -> Array:
+        """The log of the standard density at 0, by Stirling's formula."""
+        df, z = self.df, 0.5 * self.df + 1
+        rise = (z - 0.5) * xp.log1p(0.5 / z) - 0.5 + stirling_change(xp, z, 0.5)
+        return rise + 0.5 * xp.log((df + 3) / (df + 1) * (df / (df + 1)) / (2 * math.pi))
+
+    def _quantile(self, xp: Namespace, u: Probability) -> Array:
+        # The probabilities of a larger |t|, and of a smaller.
+        outer, inner = 2 * u.tail, 1 - 2 * u.tail
+        far, median = outer < inner, inner <= 0
+        tail = xp.where(far, outer, xp.where(median, 0.5, inner))
+        log = None if u.given_log is None else xp.where(far, u.log_tail + math.log(2), xp.log(tail))
+        score = self._score(xp, Probability(xp, far, tail, log))
+        size = _score.unscore(xp, 0.5 * score, self._width(xp))
+        # At the median the score is infinite, and only the slope is left to give.
+        slope = 0.5 * self.scale * xp.exp(-self._log_peak(xp)) if xp.varies(inner) else 0.0
+        size = xp.where(median, inner * slope, size)
+        return self.loc + xp.where(u.upper, size, -size)
+
+    def _cdf(self, xp: Namespace, x: Array) -> Probability:
+        law, upper = _beta.BetaLaw(xp, *self._law_shapes(xp)), x > self.loc
+        odds = _beta.Odds.of(xp, xp.abs(x - self.loc), self._width(xp)).squared()
+        log_outer = law.tail(law.point_at(odds)).probability(xp).log_q
+        if xp.order:  # the square has lost the slope at the median
+            t = xp.where(upper, x - self.loc, self.loc - x) / self.scale
+            flat = t * t * (1 + 1 / self.df) < xp.precision.eps**2
+            log_outer = xp.where(flat, xp.log1p(-2 * t * xp.exp(self._log_peak(xp))), log_outer)
+        return Probability(xp, upper, 0.5 * xp.exp(log_outer), log_outer - math.log(2))
+
+    def _logpdf(self, xp: Namespace, x: Array) -> Array:
+        odds = _beta.Odds.of(xp, xp.abs(x - self.loc), self.scale * xp.sqrt(self.df)).squared()
+        fall = xp.log1p(odds.value) - xp.where(odds.above, odds.log, 0.0)
+        return self._log_peak(xp) - xp.log(self.scale) - 0.5 * (self.df + 1) * fall
+
+    def _mean(self, xp: Namespace) -> Array:
+        return xp.where(self.df > 1, self.loc, math.nan)
+
+    def _variance(self, xp: Namespace) -> Array:
+        exists = self.df > 2
+        variance = self.scale**2 * (self.df / xp.guard(exists, self.df - 2, 1.0))
+        return xp.where(exists, variance, xp.where(self.df > 1, math.inf, math.nan))
