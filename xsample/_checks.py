@@ -101,7 +101,7 @@ def _check_faults(d: Distribution) -> bool:
     try:
         with np.errstate(all="ignore"):
             faults = list(on_host._faults(_HOST))
-    except (TypeError, AttributeError):
+    except (TypeError, AttributeError, RuntimeError):
         if holds_functions(structure):
             return False  # a user's function for one framework: it is checked there, in each call
         raise

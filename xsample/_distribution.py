@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
-from . import _calls, _checks, _edges, _pickles
+from . import _calls, _checks, _edges, _opacity, _pickles
 from ._backends.inputs import as_input
 from ._formula import Array, Shape
 from ._namespace import Namespace, shape_of
@@ -52,6 +52,12 @@ class Distribution(Node):
     _trusted: tuple[str, ...] = ()
     _sound = False
     _outline: _calls.Outline | None = None
+    # Whether the dual numbers cannot follow this family's formulas, or None if yet to be tried.
+    _opaque: ClassVar[bool | None] = None
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls._opaque = False if cls.__module__.startswith("xsample.") else None
 
     def __init__(self, **fields: Any) -> None:
         family = type(self).__name__
@@ -59,7 +65,10 @@ class Distribution(Node):
             if name in fields:
                 fields[name] = as_input(fields[name], f"{family}: {parameter.label}", copy=True)
         self._store(fields)
-        outline = _calls.Outline.make(self, _checks.checked_batch_shape(self))
+        batch_shape = _checks.checked_batch_shape(self)
+        if self._opaque is not False and _opacity.is_opaque(self):
+            self._store(fields | {"_formulas": type(self)})  # a function, to `holds_functions`
+        outline = _calls.Outline.make(self, batch_shape)
         trusted, sound = _checks.verify(self, outline.leaves)
         object.__setattr__(self, "_outline", outline)
         object.__setattr__(self, "_trusted", trusted)

@@ -130,7 +130,11 @@ def _guarded(xp: Namespace, d: Distribution, inside: Array, x: Array) -> Array:
 
 
 def _density_at_end(xp: Namespace, d: Distribution, end: Array) -> Array:
-    return xp.stop_gradient(xp.exp(logpdf(xp, d._map(xp.stop_gradient), xp.stop_gradient(end))))
+    try:
+        log_density = logpdf(xp, d._map(xp.stop_gradient), xp.stop_gradient(end))
+    except NotImplementedError:  # a family that can only be drawn from
+        return xp.array(math.nan)
+    return xp.stop_gradient(xp.exp(log_density))
 
 
 def _is_infinite(end: Array) -> bool:

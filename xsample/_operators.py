@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -10,7 +11,12 @@ from ._formula import Array
 # NumPy's names for the functions that the standard calls otherwise.
 _STANDARD_NAMES = {
     "absolute": "abs",
+    "arccos": "acos",
+    "arccosh": "acosh",
+    "arcsin": "asin",
+    "arcsinh": "asinh",
     "arctan": "atan",
+    "arctanh": "atanh",
     "invert": "bitwise_invert",
     "left_shift": "bitwise_left_shift",
     "power": "pow",
@@ -89,6 +95,28 @@ class Composites:
         larger, smaller = self.where(a > b, a, b), self.where(a > b, b, a)
         total = larger + self.log1p(self.exp(smaller - larger))
         return self.where(self.isinf(larger), larger, total)
+
+    def log10(self: Any, x: Array) -> Array:
+        return self.log(x) / math.log(10)
+
+    def asin(self: Any, x: Array) -> Array:
+        return 2 * self.atan(x / (1 + self.sqrt((1 - x) * (1 + x))))
+
+    def acos(self: Any, x: Array) -> Array:
+        return 2 * self.atan(self.sqrt((1 - x) / (1 + x)))
+
+    def asinh(self: Any, x: Array) -> Array:
+        size = self.abs(x)
+        modest = self.log1p(size + size * size / (1 + self.sqrt(1 + size * size)))
+        result = self.where(size > 1e9, self.log(size) + math.log(2), modest)
+        return self.where(x < 0, -result, result)
+
+    def acosh(self: Any, x: Array) -> Array:
+        return 2 * self.asinh(self.sqrt(0.5 * (x - 1)))
+
+    def atanh(self: Any, x: Array) -> Array:
+        size = self.abs(x)
+        return self.where(x < 0, -0.5, 0.5) * self.log1p(2 * size / (1 - size))
 
     def full_like(self: Any, x: Array, value: float) -> Array:
         return self.array(value, x)

@@ -8,6 +8,13 @@ from ._formula import Array
 from ._namespace import Namespace
 
 
+def log_of(xp: Namespace, x: Array) -> Array:
+    """`log(x)`. Where it is 0, a framework's slopes are 0 too, rather than NaN."""
+    if not xp.framework_autodiff:
+        return xp.log(x)
+    return xp.where(x == 0, -math.inf, xp.log(xp.where(x == 0, 1.0, x)))
+
+
 class Probability:
     """`p` and `q = 1 - p`, held as the smaller of the two.
 
@@ -48,7 +55,7 @@ class Probability:
     def from_log_p(xp: Namespace, log_p: Array) -> Probability:
         upper = log_p > -math.log(2)
         tail = xp.where(upper, -xp.expm1(log_p), xp.exp(log_p))
-        return Probability(xp, upper, tail, xp.where(upper, xp.log(tail), log_p))
+        return Probability(xp, upper, tail, xp.where(upper, log_of(xp, tail), log_p))
 
     @staticmethod
     def from_log_q(xp: Namespace, log_q: Array) -> Probability:
@@ -82,7 +89,7 @@ class Probability:
 
     @property
     def log_tail(self) -> Array:
-        return self.xp.log(self.tail) if self.given_log is None else self.given_log
+        return log_of(self.xp, self.tail) if self.given_log is None else self.given_log
 
     @property
     def p(self) -> Array:
@@ -107,4 +114,4 @@ class Probability:
             return xp.where(of_rest, xp.log1p(-tail), self.given_log)
         # One logarithm serves both: what rounding took from 1 - tail is added back.
         value = xp.where(of_rest, 1 - tail, tail)
-        return xp.log(value) + xp.where(of_rest, ((1 - value) - tail) * (1 + tail), 0.0)
+        return log_of(xp, value) + xp.where(of_rest, ((1 - value) - tail) * (1 + tail), 0.0)

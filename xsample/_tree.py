@@ -101,7 +101,8 @@ class Node:
         return self._parameters[name].label if name in self._parameters else name
 
     def __repr__(self) -> str:
-        fields = ", ".join(f"{self._label(name)}={getattr(self, name)!r}" for name in self._fields)
+        names = [name for name in self._fields if not name.startswith("_")]
+        fields = ", ".join(f"{self._label(name)}={getattr(self, name)!r}" for name in names)
         return f"{type(self).__name__}({fields})"
 
 

@@ -5,12 +5,13 @@ loops, and an infinity on the unselected side of a `where` does it no harm.
 """
 
 from ._primitive import Primitive, implicit_root
-from ._slopes import push_forward, split_slopes, weighted_slopes, with_slopes
+from ._slopes import push_forward, slope_of, split_slopes, weighted_slopes, with_slopes
 
 __all__ = [
     "Primitive",
     "implicit_root",
     "push_forward",
+    "slope_of",
     "split_slopes",
     "weighted_slopes",
     "with_slopes",

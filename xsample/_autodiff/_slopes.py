@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .._formula import Array, Arrays, Counter, Formula
@@ -52,6 +52,15 @@ def _differentiate(
             args[position] = Dual(dual, args[position], {(position, 0): 1.0})
     parts = dual.take_apart(function(dual, options, counter, args))
     return parts | dual.indices_of(parts)
+
+
+def slope_of(xp: Namespace, function: Callable[[Array], Array], x: Array) -> Array:
+    """The derivative at `x` of a user's elementwise function."""
+    if xp.framework_autodiff:
+        return xp.framework_slope(function, x)
+    dual = DualNamespace(xp)
+    _, slopes = dual.split(function(Dual(dual, x, {(0, 0): 1.0})))
+    return xp.array(slopes.get((0, 0), 0.0))
 
 
 def split_slopes(parts: Arrays) -> tuple[Arrays, list[Term]]:

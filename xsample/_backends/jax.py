@@ -180,6 +180,9 @@ class JaxBackend(JaxOperations):
     def with_value(self, x: Array, value: Array) -> Array:
         return _with_value(*jnp.broadcast_arrays(x, self.array(value)))
 
+    def framework_slope(self, function: Callable[[Array], Array], x: Array) -> Array:
+        return jax.jvp(function, (x,), (jnp.ones_like(x),))[1]
+
     def elementwise(self, formula: Formula, args: Sequence[Array]) -> Arrays:
         return _elementwise(self.precision.name, formula, tuple(args))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,9 @@ class TorchBackend(TorchOperations):
 
     def with_value(self, x: Array, value: Array) -> Array:
         return self.stop_gradient(value) + self.where(x.isfinite(), x - x.detach(), 0.0)
+
+    def framework_slope(self, function: Callable[[Array], Array], x: Array) -> Array:
+        return torch.func.jvp(function, (x.contiguous(),), (torch.ones_like(x),))[1]
 
     def elementwise(self, formula: Formula, args: Sequence[Array]) -> Arrays:
         if is_concrete(args[0]) or (not torch.compiler.is_dynamo_compiling() and transformed()):

@@ -1,0 +1,67 @@
+"""Finds the users' families whose formulas the dual numbers cannot follow.
+
+Such a family is treated as a user's function is: it is handed the framework's own arrays, and the
+framework differentiates it operation by operation.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._autodiff import with_slopes
+from ._backends import compiling
+from ._backends.numpy import NumpyBackend
+from ._formula import Array, Arrays, Formula
+from ._namespace import Namespace, State, Step, shape_of
+from ._probability import Probability
+from ._tree import Structure, flatten, table_positions, unflatten
+
+if TYPE_CHECKING:
+    from ._distribution import Distribution
+
+
+def is_opaque(d: Distribution) -> bool:
+    """Decided by one rehearsal for each family that is not xsample's own."""
+    family = type(d)
+    if family._opaque is None and not compiling():
+        family._opaque = not _can_differentiate(d)
+    return family._opaque is True
+
+
+class _EveryBranch(NumpyBackend):
+    def may_hold(self, mask: Array) -> bool:
+        return True
+
+    def loop(self, step: Step, state: State, limit: int) -> State:
+        return super().loop(step, state, 1)
+
+
+def _can_differentiate(d: Distribution) -> bool:
+    xp, (structure, leaves) = _EveryBranch("float64"), flatten(d)
+    tables = table_positions(structure)
+    stand_ins = [
+        np.arange(1.0, shape_of(x)[-1] + 1) if position in tables else np.ones(2)
+        for position, x in enumerate(leaves)
+    ]
+    try:
+        with np.errstate(all="ignore"):
+            structure, leaves = flatten(unflatten(structure, stand_ins)._prepared(xp))
+            formula = Formula(_formulas, structure, table_positions(structure))
+            with_slopes(formula, tuple(range(len(leaves) + 1)))(xp, [*leaves, np.full(2, 0.25)])
+    except Exception:  # libraries refuse a stand-in in many ways; a true fault recurs in the call
+        return False
+    return True
+
+
+def _formulas(xp: Namespace, structure: Structure, _: Any, args: Sequence[Array]) -> Arrays:
+    d, x = unflatten(structure, args), args[-1]
+    d._support(xp)
+    u = Probability.from_p(xp, x)
+    for formula, argument in ((d._quantile, u), (d._cdf, x), (d._logpdf, x)):
+        with contextlib.suppress(NotImplementedError):
+            formula(xp, argument)
+    return {}
