@@ -1,0 +1,71 @@
+"""The law of a monotone function of a discrete draw."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from .. import _atoms, _edges
+from .._distribution import Distribution
+from .._formula import Array
+from .._namespace import Namespace
+from .._probability import Probability
+
+if TYPE_CHECKING:
+    from ._mapped import Mapped
+
+# A number counts as a value of the law if it is within this many roundings of one.
+_REACH = 2
+
+
+class MappedAtoms(Distribution):
+    """What `Affine` or `Transformed` becomes in a call, if its base is discrete."""
+
+    law: Mapped
+
+    is_discrete = True
+    _is_integer = False
+    _has_gaps = True
+
+    @property
+    def _step_slack(self) -> int:  # type: ignore[override]
+        return self.law._step_slack
+
+    def _reach(self, xp: Namespace, x: Array) -> Array:
+        size = xp.where(xp.isfinite(x), xp.abs(x) + self.law._offset(xp), 0.0)
+        return xp.stop_gradient(_REACH * xp.precision.eps * size)
+
+    def _support(self, xp: Namespace) -> tuple[Array, Array]:
+        return self.law._support(xp)
+
+    def _quantile(self, xp: Namespace, u: Probability) -> Array:
+        law = self.law
+        return law._forward(xp, _edges.quantile(xp, law.base, law._turned(xp, u)))
+
+    def _preimage(self, xp: Namespace, x: Array) -> tuple[Array, Array]:
+        """The interval of the base's axis that stands for `x`."""
+        law, reach = self.law, self._reach(xp, x)
+        ends = (xp.clip(end, law.low, law.high) for end in (x - reach, x + reach))
+        first, last = law._in_order(xp, *(xp.stop_gradient(law._backward(xp, end)) for end in ends))
+        spread = _REACH * xp.precision.eps
+        return first - spread * xp.abs(first), last + spread * xp.abs(last)
+
+    def _cdf(self, xp: Namespace, x: Array) -> Probability:
+        law, (first, last) = self.law, self._preimage(xp, x)
+        before = xp.ceil(first) - 1 if law.base._is_integer else -_edges.next_above(xp, -first)
+        through = xp.where(law._decreasing(xp), before, last)
+        return law._turned(xp, _edges.cdf(xp, law.base, through))
+
+    def _logpmf(self, xp: Namespace, k: Array) -> Array:
+        base, (first, last) = self.law.base, self._preimage(xp, k)
+        if base._is_integer:
+            atom = xp.floor(last)
+            return xp.where(atom >= first, _edges.logpdf(xp, base, atom), -math.inf)
+        ends = _atoms.cdf_below(xp, base, first), _edges.cdf(xp, base, last)
+        return _atoms.log_mass_between(xp, *ends)
+
+    def _mean(self, xp: Namespace) -> Array:
+        return self.law._mean(xp)
+
+    def _variance(self, xp: Namespace) -> Array:
+        return self.law._variance(xp)
