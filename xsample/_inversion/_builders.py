@@ -1,0 +1,202 @@
+"""Distributions from a density or a CDF, and tables that stand in for slow distributions."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._backends import read
+from .._backends.inputs import as_input
+from .._distribution import Distribution
+from .._formula import Array
+from .._namespace import Namespace, Precision
+from ._cumulative import Cumulative
+from ._density import Density, LogDensity
+from ._function import UserFunction
+from ._live import settle
+from ._source import Source
+from ._tabulate import Recipe
+
+BUDGET = 512
+WHOLE_LINE = (-math.inf, math.inf)
+
+
+def from_pdf(
+    f: Callable[..., Array],
+    support: Sequence[Array] = WHOLE_LINE,
+    *,
+    args: Sequence[Any] = (),
+    backend: Any = None,
+    tol: float | None = None,
+    center: Array | None = None,
+    breakpoints: Array | None = None,
+    budget: int = BUDGET,
+) -> Distribution:
+    """The law whose density is proportional to `f(x, *args)`, by numerical inversion.
+
+    Draws are differentiable in `args`, in whatever `f` closes over, and in `support` and
+    `breakpoints`. The result's `u_error` estimates the largest `|u - F(icdf(u))|`.
+
+    Args:
+        f: called on whole arrays, whose last axes are the batch. On NumPy it may take only scalars.
+        support: `(low, high)`. Either may be infinite, and `f` is never called at them.
+        backend: whose arrays `f` takes. By default that of `args`, or else the first that works.
+        tol: the largest `|u - F(icdf(u))|` to allow: 1e-10 in float64, 5e-7 in float32.
+        center: a point in the mass, if that is too narrow and far from 0 to be found.
+        breakpoints: places inside the support where `f` has a pole, a hidden spike, or a jump or
+            kink that moves with a parameter.
+        budget: how many pieces the table has when it is built from traced values.
+    """
+    options = (support, args, backend, tol, center, breakpoints, budget)
+    return settle(recipe("from_pdf", Density, [f], *options))
+
+
+def from_logpdf(
+    f: Callable[..., Array],
+    support: Sequence[Array] = WHOLE_LINE,
+    *,
+    args: Sequence[Any] = (),
+    backend: Any = None,
+    tol: float | None = None,
+    center: Array | None = None,
+    breakpoints: Array | None = None,
+    budget: int = BUDGET,
+) -> Distribution:
+    """`from_pdf` for the log of a density, up to any constant. It may be `-inf`."""
+    options = (support, args, backend, tol, center, breakpoints, budget)
+    return settle(recipe("from_logpdf", LogDensity, [f], *options))
+
+
+def from_cdf(
+    f: Callable[..., Array],
+    support: Sequence[Array] = WHOLE_LINE,
+    *,
+    args: Sequence[Any] = (),
+    backend: Any = None,
+    tol: float | None = None,
+    center: Array | None = None,
+    breakpoints: Array | None = None,
+    budget: int = BUDGET,
+    ccdf: Callable[..., Array] | None = None,
+) -> Distribution:
+    """The law whose CDF is `f(x, *args)`, which may have jumps and flat stretches.
+
+    `1 - f` knows nothing of probabilities below `eps`. Give `ccdf(x, *args)` too, and the upper
+    tail is as accurate as the lower. The other options are those of `from_pdf`.
+    """
+    options = (support, args, backend, tol, center, breakpoints, budget)
+    return settle(recipe("from_cdf", Cumulative, [f] if ccdf is None else [f, ccdf], *options))
+
+
+def interpolate(
+    base: Distribution, *, tol: float | None = None, budget: int = BUDGET
+) -> Distribution:
+    """A table that stands in for a slow continuous `base`, and is differentiable as it is.
+
+    `tol` and `budget` are those of `from_pdf`.
+    """
+    require_continuous("interpolate", base)
+    options = (base.support(), (), None, tol, None, None, budget)
+    return settle(recipe("interpolate", Cumulative, [base.cdf, base.ccdf], *options))
+
+
+def require_continuous(name: str, base: object) -> None:
+    if not isinstance(base, Distribution):
+        raise TypeError(f"{name}: base must be an xsample distribution, not {base!r}")
+    if base.is_discrete:
+        raise TypeError(f"{name}: base must be continuous, but is {base!r}")
+
+
+def recipe(
+    name: str,
+    kind: type[Source],
+    functions: list[Callable[..., Array]],
+    support: Sequence[Array],
+    args: Sequence[Any],
+    backend: Any,
+    tol: float | None,
+    center: Array | None,
+    breakpoints: Array | None,
+    budget: int,
+) -> Recipe:
+    low, high = checked_support(name, support)
+    others = [low, high]
+    if center is not None:
+        center = checked_inside(name, "center", center, low, high)
+        others.append(center)
+    if breakpoints is not None:
+        breakpoints = as_input(breakpoints, f"{name}: breakpoints")
+        if not getattr(breakpoints, "ndim", 0):
+            breakpoints = as_input([breakpoints], f"{name}: breakpoints")
+        if breakpoints.shape[-1]:
+            checked_inside(name, "breakpoints", breakpoints, low, high, table=True)
+            others.append(breakpoints[..., 0])
+        else:
+            breakpoints = None
+    if operator.index(budget) < 32:
+        raise ValueError(f"{name}: budget must be 32 or more, not {budget}")
+    point = trial_point(low, high)
+    function = UserFunction(name, functions[0], args, backend, point, others)
+    rest = [UserFunction(name, f, args, function.xp.api, point, others) for f in functions[1:]]
+
+    def both_tails(xp: Namespace, x: Array) -> Array:
+        p = function.on_rows(xp, x)
+        return xp.stack([p, rest[0].on_rows(xp, x) if rest else 1 - p])
+
+    evaluate = both_tails if kind is Cumulative else function.on_rows
+    limits = checked_tolerance(name, tol, function.xp.precision), budget, tol is not None
+    return Recipe(name, kind, function, evaluate, low, high, center, breakpoints, *limits)
+
+
+def checked_support(name: str, support: Any) -> tuple[Array, Array]:
+    try:
+        low, high = support
+    except (TypeError, ValueError):
+        raise TypeError(f"{name}: support must be a pair (low, high), not {support!r}") from None
+    low = as_input(-math.inf if low is None else low, f"{name}: support")
+    high = as_input(math.inf if high is None else high, f"{name}: support")
+    start, stop = read(low), read(high)
+    if start is not None and stop is not None and not np.all(start < stop):
+        raise ValueError(f"{name}: support must have low < high, but is ({start}, {stop})")
+    return low, high
+
+
+def checked_inside(
+    name: str, label: str, x: Any, low: Array, high: Array, table: bool = False
+) -> Array:
+    x = as_input(x, f"{name}: {label}")
+    value, start, stop = map(read, (x, low, high))
+    if value is not None and start is not None and stop is not None:
+        by_member = np.moveaxis(value, -1, 0) if table else [value]
+        if not all(np.all((start <= v) & (v <= stop) & np.isfinite(v)) for v in by_member):
+            raise ValueError(
+                f"{name}: {label} must be finite and in the support ({start}, {stop}), not {value}"
+            )
+    return x
+
+
+def checked_tolerance(name: str, tol: float | None, precision: Precision) -> float:
+    if tol is None:
+        return 1e-10 if precision.bits == 64 else 4 * precision.eps
+    if not 0 < tol < 1:
+        raise ValueError(f"{name}: tol must be between 0 and 1, not {tol!r}")
+    if tol < 4 * precision.eps:
+        raise ValueError(
+            f"{name}: tol={tol:g} cannot be reached in {precision.name} with any number of "
+            f"evaluations: the least is {4 * precision.eps:.2g}"
+        )
+    return float(tol)
+
+
+def trial_point(low: Array, high: Array) -> float:
+    """A plain number at which to try a function: inside the support, if that can be read."""
+    start, stop = read(low), read(high)
+    start = -math.inf if start is None else float(np.max(start))
+    stop = math.inf if stop is None else float(np.min(stop))
+    if math.isfinite(start) and math.isfinite(stop):
+        return 0.618 * start + 0.382 * stop
+    return min(max(0.618, start + 0.618), stop - 0.618)

@@ -1,0 +1,193 @@
+"""Stochastic collocation (Grzelak, Witteveen, Suárez-Taboada and Oosterlee, 2019)."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._autodiff import implicit_root
+from .._backends import Backend, Program, read, resolve
+from .._combinators import _moments
+from .._distribution import Distribution
+from .._formula import Array, Shape
+from .._namespace import Namespace, State
+from .._parameter import Parameter
+from .._probability import Probability
+from ..special import _normal, log_ndtr, ndtri
+from ._builders import require_continuous
+from ._live import settle
+
+MOST_NODES = 64
+_TOLERATED = 1e-3  # the probability of a falling stretch that passes with no warning
+_GRID_STEP, _GRID_END = 1 / 32, 9.25  # of normal draws at which the slope is looked at
+
+
+def collocate(base: Distribution, nodes: int = 7, *, p_max: float | None = None) -> Distribution:
+    """A polynomial in a normal draw, through `base`'s quantiles at Gauss-Hermite points.
+
+    `base` is inverted only `nodes` times. Draws are clipped to its support. A polynomial need not
+    be monotone: the result's `falling_mass` is the probability of the draws at which it falls, and
+    above 0.001 there is a warning.
+
+    Args:
+        p_max: if given, the grid is stretched so that its last point has this probability.
+    """
+    require_continuous("collocate", base)
+    if not 2 <= operator.index(nodes) <= MOST_NODES:
+        raise ValueError(f"collocate: nodes must be from 2 to {MOST_NODES}, not {nodes}")
+    points = np.polynomial.hermite_e.hermegauss(nodes)[0]
+    if p_max is not None:
+        if not 0.5 < p_max < 1:
+            raise ValueError(f"collocate: p_max must be between 0.5 and 1, not {p_max!r}")
+        points = points * (ndtri(float(p_max)) / points[-1])
+    return settle(functools.partial(_collocated, base, points), _report)
+
+
+def _collocated(base: Distribution, points: Array) -> Collocated:
+    # Each half is inverted from its own tail, since the outer probabilities round to 1.
+    half, logs = len(points) // 2, log_ndtr(-np.abs(points))
+    logs = logs.reshape(-1, *(1,) * len(base.batch_shape))
+    args = [base.ilogcdf(logs[:-half].tolist()), base.ilogccdf(logs[-half:].tolist())]
+    xp = resolve(args)[0]
+    if all(read(x) is not None for x in args):
+        _require_finite(np.concatenate([read(x) for x in args]), points)
+    settings = tuple(points.tolist())
+    args = [xp.convert(x) for x in (*args, *base.support())]
+    return Collocated(**xp.run(Program(_fields, settings), (), args), points=settings)
+
+
+def _require_finite(values: Array, points: Array) -> None:
+    for point, value in zip(points, values, strict=True):
+        if not np.isfinite(value).all():
+            raise ValueError(
+                f"collocate: the base's quantile is {value} at the node {point:.4g}: use fewer "
+                "nodes, or stretch the grid with p_max"
+            )
+
+
+def _report(d: Any) -> None:
+    mass = read(d.falling_mass)
+    if mass is not None and np.any(mass > _TOLERATED):
+        warnings.warn(
+            f"collocate: the polynomial is not monotone: it falls with probability "
+            f"{np.max(mass):.2g}. Change nodes or p_max, or use interpolate",
+            stacklevel=4,
+        )
+
+
+def _newton_basis(points: tuple[float, ...]) -> list[tuple[int, float]]:
+    """The points from the middle outward, each with a factor that keeps products in range."""
+    order = sorted(range(len(points)), key=lambda i: abs(points[i]))
+    return [(i, 2 / abs(points[-1])) for i in order]
+
+
+def _fields(xp: Backend, points: Any, shape: Shape, args: Sequence[Array]) -> dict[str, Array]:
+    lower, upper, low, high = args
+    values, basis = xp.concat([lower, upper], axis=0), _newton_basis(points)
+    batch = (1,) * (values.ndim - 1)
+    # Newton's form, by forward substitution: what is left over at each point is mere rounding.
+    rest, coefficients = xp.stack([values[i, ...] for i, _ in basis]), []
+    for k, (i, factor) in enumerate(basis):
+        coefficients.append(rest[0, ...])
+        gaps = np.reshape(
+            [(points[j] - points[i]) * factor for j, _ in basis[k + 1 :]], (-1, *batch)
+        )
+        rest = (rest[1:, ...] - coefficients[-1]) / xp.constant(gaps, xp.dtype)
+
+    grid = np.arange(-_GRID_END, _GRID_END + _GRID_STEP, _GRID_STEP).reshape(-1, *batch)
+    z = xp.constant(grid, xp.dtype)
+    slope = _polynomial(points, [xp.stop_gradient(c) for c in coefficients], z)[1] + 0 * z
+    falls = ~(slope > 0)
+    weights = xp.constant(_GRID_STEP * np.exp(_normal.log_density(grid)), xp.dtype)
+    return {
+        "values": xp.moveaxis(values, 0, -1),
+        "coefficients": xp.stack(coefficients, axis=-1),
+        "low": low,
+        "high": high,
+        "first": xp.max(xp.where(falls & (z < 0), z + _GRID_STEP, -_GRID_END), axis=0),
+        "last": xp.min(xp.where(falls & (z > 0), z - _GRID_STEP, _GRID_END), axis=0),
+        "falling_mass": xp.sum(xp.where(falls, weights, 0.0), axis=0),
+    }
+
+
+def _polynomial(points: tuple[float, ...], coefficients: list[Array], z: Array) -> State:
+    """Its value and slope."""
+    value, slope = coefficients[-1], 0.0
+    for (i, factor), coefficient in zip(
+        _newton_basis(points)[-2::-1], coefficients[-2::-1], strict=True
+    ):
+        gap = (z - points[i]) * factor
+        value, slope = value * gap + coefficient, slope * gap + value * factor
+    return value, slope
+
+
+class Collocated(Distribution):
+    """What `collocate` returns. The CDF and density are those of the stretch on which it rises.
+
+    Attributes:
+        points, values: the normal draws at which the base was inverted, and its quantiles there.
+        falling_mass: the probability of the normal draws at which the polynomial falls.
+    """
+
+    points: tuple[float, ...]
+    values = Parameter(table=True)
+    coefficients = Parameter(table=True)
+    low = Parameter(at_least=-math.inf)
+    high = Parameter(at_most=math.inf)
+    # The normal draws between which the polynomial rises
+    first = Parameter()
+    last = Parameter()
+    falling_mass = Parameter(at_least=0)
+
+    def __repr__(self) -> str:
+        return f"Collocated(values={self.values!r}, low={self.low!r}, high={self.high!r})"
+
+    def _support(self, xp: Namespace) -> tuple[Array, Array]:
+        return self.low, self.high
+
+    def _coefficients(self, xp: Namespace) -> list[Array]:
+        return [xp.lookup(self.coefficients, k) for k in range(len(self.points))]
+
+    def _quantile(self, xp: Namespace, u: Probability) -> Array:
+        x = _polynomial(self.points, self._coefficients(xp), _normal.quantile(xp, u))[0]
+        return xp.where(x < self.low, self.low, xp.where(x > self.high, self.high, x))
+
+    def _normal_draw(self, xp: Namespace, x: Array) -> tuple[Array, Array]:
+        """The one that gives `x`, and the slope there."""
+        coefficients = self._coefficients(xp)
+        plain, target = [xp.stop_gradient(c) for c in coefficients], xp.stop_gradient(x)
+
+        def halve(count: Array, bracket: State) -> tuple[State, bool]:
+            middle = 0.5 * (bracket[0] + bracket[1])
+            passed = _polynomial(self.points, plain, middle)[0] >= target
+            return (
+                xp.where(passed, bracket[0], middle),
+                xp.where(passed, middle, bracket[1]),
+            ), False
+
+        def newton_step(z: Array) -> tuple[Array, Array]:
+            value, slope = _polynomial(self.points, coefficients, z)
+            return value - x, 1 / slope
+
+        bracket = xp.stop_gradient(self.first), xp.stop_gradient(self.last)
+        z = implicit_root(xp, xp.loop(halve, bracket, xp.precision.bits - 4)[1], newton_step)
+        return z, _polynomial(self.points, coefficients, z)[1]
+
+    def _cdf(self, xp: Namespace, x: Array) -> Probability:
+        return _normal.cdf(xp, self._normal_draw(xp, x)[0])
+
+    def _logpdf(self, xp: Namespace, x: Array) -> Array:
+        z, slope = self._normal_draw(xp, x)
+        return _normal.log_density(z) - xp.log(xp.abs(xp.array(slope)))
+
+    def _mean(self, xp: Namespace) -> Array:
+        return _moments.mean(xp, self, xp.stop_gradient(xp.lookup(self.coefficients, 0)))
+
+    def _variance(self, xp: Namespace) -> Array:
+        return _moments.variance(xp, self, self._mean(xp))

@@ -1,0 +1,195 @@
+"""Calling a user's function, whichever library it was written for."""
+
+from __future__ import annotations
+
+import math
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from .._backends import NUMPY, Backend, common_library, library_of, read, resolve
+from .._formula import Array, Shape, broadcast_shapes
+from .._namespace import Namespace, is_number
+from .._operators import StandIn
+from ._rows import EAGER
+
+# Libraries that compile each operation for each shape are called on multiples of this many points.
+_CHUNK = 4096
+
+
+class UserFunction:
+    """`f(x, *args)`, with what a few trial calls at `point` show about it.
+
+    Attributes:
+        xp: the namespace of the arrays that it takes.
+        batch_shape: the shape of its value at one point, broadcast with that of `others`.
+        zero: zeros of that shape, which are traced if its values are.
+        traced: whether its values, or `others`, cannot be read.
+        varies: whether derivatives may be taken of them.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        f: Callable[..., Any],
+        args: Sequence[Any],
+        backend: Any,
+        point: Array,
+        others: Sequence[Array] = (),
+    ) -> None:
+        if not callable(f):
+            raise TypeError(f"{name}: expected a function, not {f!r}")
+        self.name, self.f = name, f
+        self.given = tuple(args) if isinstance(args, (tuple, list)) else (args,)
+        failures = []
+        for xp, scalar in self._candidates(backend, others):
+            self.xp, self.scalar = xp, scalar
+            try:
+                with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+                    value = self._try(point, others)
+                break
+            except Exception as error:  # libraries refuse each other's arrays in many ways
+                failures.append(error)
+        else:
+            for other in failures[1:]:
+                failures[0].add_note(f"Called in another way, it raised {other!r}")
+            raise failures[0]
+        values = [value, *others]
+        self.zero = (
+            self.xp.stop_gradient(self.xp.where(self.xp.isfinite(value[0]), value[0], 0.0)) * 0
+        )
+        self.traced = any(read(self.xp.stop_gradient(x)) is None for x in values)
+        self.varies = any(map(carries_derivatives, values))
+
+    def _candidates(self, backend: Any, others: Sequence[Array]) -> Iterator[tuple[Backend, bool]]:
+        arrays = [x for x in (*self.given, *others) if hasattr(x, "dtype")]
+        names = [backend]
+        if backend is None and common_library(arrays) is None:
+            names += [name for name in ("torch", "jax") if name in sys.modules]
+        for name in names:
+            xp = resolve(arrays, name)[0]
+            yield xp, False
+            if xp.library is NUMPY:
+                yield xp, True
+            elif xp.precision.bits == 32 and not xp.library.immutable:
+                yield resolve(arrays, name, "float64")[0], False
+
+    def _try(self, point: Array, others: Sequence[Array]) -> Array:
+        """Settle the namespace and batch shape, and return a value."""
+        try:
+            value = self._at_one(point, ())
+        except (IndexError, RuntimeError, TypeError, ValueError):
+            value = self._at_one(point, (1,))
+            value = value[0] if getattr(value, "shape", ()) == (1,) else value
+        # What it closes over may be of another library, float type or device than `point`.
+        if hasattr(value, "dtype") and (library_of(value) or NUMPY) is not self.xp.library:
+            if self.xp.library is not NUMPY or self.scalar:
+                raise TypeError(f"the function did not return a {self.xp.library.name} array")
+            library = library_of(value)
+            self.xp = resolve([], library.name, device=_device(value))[0]  # type: ignore[union-attr]
+            return self._try(point, others)
+        if hasattr(value, "dtype") and "float" in self.xp.library.dtype_name(value.dtype):
+            self.xp = resolve([value], dtype=None if library_of(value) else value.dtype)[0]
+        self.batch_shape: Shape = ()
+        for x in (value, *others):
+            self.batch_shape = broadcast_shapes(self.batch_shape, tuple(getattr(x, "shape", ())))
+        self._bind()
+        return self(self._filled(point, (_CHUNK if self._chunked else 3, *self.batch_shape)))
+
+    def _at_one(self, point: Array, shape: Shape) -> Array:
+        self._bind()
+        return self._call(self._filled(point, shape))
+
+    def _filled(self, point: Array, shape: Shape) -> Array:
+        return self.xp.zeros(shape, dtype=self.xp.dtype, device=self.xp.device) + point
+
+    def _bind(self) -> None:
+        """NumPy arrays among the arguments go to any backend."""
+        foreign = self.xp.library is not NUMPY
+        self.args = [
+            self.xp.convert(x)
+            if foreign and isinstance(x, np.ndarray) and x.dtype.kind == "f"
+            else x
+            for x in self.given
+        ]
+
+    @property
+    def _chunked(self) -> bool:
+        return self.xp.library.immutable
+
+    def _call(self, x: Array) -> Array:
+        return on_scalars(self.f, x, self.args) if self.scalar else self.f(x, *self.args)
+
+    def __call__(self, x: Array) -> Array:
+        """The values at an array of `xp`, whose last axes are the batch."""
+        xp, value = self.xp, self._call(x)
+        if not (is_number(value) or hasattr(value, "dtype")) or "complex" in str(
+            getattr(value, "dtype", "")
+        ):
+            raise TypeError(f"{self.name}: the function must return real numbers, not {value!r}")
+        value = xp.convert(value)
+        if tuple(value.shape) == tuple(x.shape):
+            return value
+        if broadcast_shapes(tuple(value.shape), self.batch_shape) != self.batch_shape:
+            raise ValueError(
+                f"{self.name}: the function must work element by element, but for x of shape "
+                f"{tuple(x.shape)} it returned shape {tuple(value.shape)}"
+            )
+        return xp.broadcast_to(value, x.shape)
+
+    def on_rows(self, xp: Namespace, x: Array) -> Array:
+        """The values at `x`, an array of `xp` whose last axis but one is the flattened batch."""
+        by_point = xp.moveaxis(x, -2, -1) if x.shape[-2] > 1 else x
+        points = xp.reshape(by_point, (-1, *self.batch_shape))
+        if xp is not EAGER or self.xp is EAGER:
+            values = self(points)
+        else:
+            values = np.asarray(self.from_host(points), xp.dtype)
+        values = xp.reshape(values, by_point.shape)
+        return xp.moveaxis(values, -1, -2) if x.shape[-2] > 1 else values
+
+    def from_host(self, points: Array) -> Array:
+        def values(x: Array) -> Array:
+            return read(self.xp.stop_gradient(self(self.xp.asarray(self.xp.convert(x)))))
+
+        if not self._chunked:
+            return values(points)
+        padded = np.resize(points, (-(-len(points) // _CHUNK), _CHUNK, *self.batch_shape))
+        return np.concatenate([values(chunk) for chunk in padded])[: len(points)]
+
+
+def on_scalars(f: Callable[..., Any], x: Array, args: Sequence[Any]) -> Array:
+    """A function of numbers on a NumPy array. Where it raises, NumPy would have given NaN."""
+    if isinstance(x, StandIn):
+        raise TypeError("a function of scalars cannot be traced")
+    arrays = [i for i, arg in enumerate(args) if isinstance(arg, np.ndarray) and arg.ndim]
+    shape = np.broadcast_shapes(np.shape(x), *[args[i].shape for i in arrays])
+    columns = [
+        iter(np.broadcast_to(arg, shape).ravel().tolist())
+        if i - 1 in arrays or not i
+        else repeat(arg)
+        for i, arg in enumerate((x, *args))
+    ]
+    values: list[Any] = []
+    while True:
+        try:
+            values.extend(map(f, *columns))
+            break
+        except (ArithmeticError, ValueError):
+            values.append(math.nan)
+    if values and library_of(values[0]) is not None:
+        raise TypeError("a function of scalars must return Python or NumPy numbers")
+    return np.array(values, float).reshape(shape)
+
+
+def carries_derivatives(x: Array) -> bool:
+    return read(x) is None or getattr(x, "requires_grad", False)
+
+
+def _device(x: Array) -> Any:
+    library = library_of(x)
+    return None if library is None or library.immutable else x.device

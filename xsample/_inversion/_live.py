@@ -1,0 +1,56 @@
+"""Distributions built from tensors that an optimiser will change."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from .._backends import NUMPY, read, resolve
+from .._distribution import Distribution
+from .._namespace import Namespace
+from .._parameter import Parameter
+from .._tree import flatten
+from ._function import carries_derivatives
+
+
+class Live(Distribution):
+    """Builds its table anew for each call, which so has current values and a graph of its own."""
+
+    # Zeros that give calls their batch shape, backend, float type and device.
+    like = Parameter()
+    build: Callable[[], Distribution]
+
+    _has_gaps = True
+
+    def __repr__(self) -> str:
+        return f"Live({self.build()!r})"
+
+    def __getattr__(self, name: str) -> Any:
+        """Such as `u_error`."""
+        if name.startswith("_") or name == "build":
+            raise AttributeError(name)
+        return getattr(self.build(), name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy holds the table as it is now."""
+        xp = resolve([self.like])[0]
+        return self.build()._map(xp.stop_gradient).__reduce__()
+
+    def _prepare(self, xp: Namespace, draws: int) -> Distribution:
+        on_host = xp.library is NUMPY
+        table = self.build()._map(lambda x: xp.convert(read(x) if on_host else x))
+        return table._prepared(xp, draws)
+
+
+def settle(
+    build: Callable[[], Distribution], check: Callable[[Distribution], None] | None = None
+) -> Distribution:
+    """What `build` makes, or if its inputs are being trained, a distribution that follows them."""
+    built = build()
+    if check is not None:
+        check(built)
+    leaves = flatten(built)[1]
+    if not any(read(leaf) is not None and carries_derivatives(leaf) for leaf in leaves):
+        return built
+    xp = resolve(leaves)[0]
+    return Live(like=xp.zeros(built.batch_shape, dtype=xp.dtype, device=xp.device), build=build)

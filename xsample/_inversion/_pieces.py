@@ -1,0 +1,122 @@
+"""The pieces that a support is cut into, and their coordinate.
+
+A piece's coordinate is the log of the distance from an *anchor* outside it: a finite end of the
+support if one is near, or else a point just past the centre. Heavy tails, and poles and zeros at
+the ends, are then straight lines against the log of the tail probability.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .._formula import Array
+from .._namespace import Namespace, Precision
+from . import _rows
+from ._rules import rules
+
+
+class Frame(NamedTuple):
+    """Where the mass is: columns, with a row for each member of the batch."""
+
+    low: Array
+    high: Array
+    centre: Array
+    spread: Array
+
+    def distance(self, xp: Namespace, x: Array) -> Array:
+        """From `x` to its anchor."""
+        to_end = xp.minimum(x - self.low, self.high - x)
+        return xp.minimum(to_end, xp.abs(x - self.centre) + self.spread)
+
+    def anchor(self, xp: Namespace, x: Array) -> Array:
+        inner = self.centre + xp.where(x < self.centre, self.spread, -self.spread)
+        end = xp.where(x - self.low < self.high - x, self.low, self.high)
+        return xp.where(xp.abs(x - end) < 2 * xp.abs(x - inner), end, inner)
+
+
+def move(xp: Namespace, start: Array, arm: Array, step: Array) -> Array:
+    """`start`, which lies `arm` past its anchor, with `step` added to its coordinate."""
+    return xp.where(step > -0.5, start + arm * xp.expm1(step), (start - arm) + arm * xp.exp(step))
+
+
+def step_to(xp: Namespace, start: Array, arm: Array, x: Array) -> Array:
+    """The inverse of `move`."""
+    near = xp.abs(x - start) < 0.5 * xp.abs(arm)
+    distance = xp.maximum(xp.abs(x - (start - arm)), xp.precision.tiny)
+    far = xp.log(xp.guard(~near, distance, 1.0)) - xp.log(xp.guard(~near, xp.abs(arm), 1.0))
+    return xp.where(near, xp.log1p(xp.guard(near, (x - start) / arm, 0.0)), far)
+
+
+def rounded(xp: Namespace, grain: Precision, x: Array) -> Array:
+    """`x` as the user's function will see it."""
+    return x if grain is xp.precision else xp.astype(xp.astype(x, xp.float32), xp.dtype)
+
+
+class Pieces:
+    """The intervals between `edges`. Arrays at their nodes have the shape (node, row, piece)."""
+
+    def __init__(self, xp: Namespace, frame: Frame, edges: Array, grain: Precision) -> None:
+        self.xp, self.frame, self.edges, self.grain = xp, frame, edges, grain
+        self.left, self.right = edges[:, :-1], edges[:, 1:]
+        left, right = xp.stop_gradient(self.left), xp.stop_gradient(self.right)
+        self.width, self.size = right - left, xp.maximum(xp.abs(left), xp.abs(right))
+        # An anchor moves with its piece, so an edge that follows a parameter needs no other care.
+        self.anchor = anchor = frame.anchor(xp, left + 0.5 * self.width)
+        self.left_arm = left - anchor
+        self.right_arm = xp.with_value(self.right - self.left, right - anchor)
+        growth = (self.right - self.left) / self.left_arm
+        near = xp.abs(growth) < 0.5
+        self.span = xp.where(
+            near,
+            xp.log1p(xp.guard(near, growth, 0.0)),
+            xp.log(xp.guard(~near, self.right_arm / self.left_arm, 1.0)),
+        )
+
+    def steps(self) -> Array:
+        return _rows.constant(self.xp, rules().nodes[:, None, None]) * self.span
+
+    def nodes(self) -> Array:
+        xp = self.xp
+        x = rounded(xp, self.grain, move(xp, self.left, self.left_arm, self.steps()[1:-1]))
+        x = xp.with_value(x, xp.clip(x, self.left, self.right))
+        return xp.concat([self.left[None], x, self.right[None]], axis=0)
+
+    def at_exact_nodes(self, x: Array, values: Array) -> Array:
+        """A smooth function's `values` at `x`, corrected for the rounding of those nodes."""
+        xp, eps = self.xp, self.grain.eps
+        matters = (self.width > 32 * eps * self.size) & (self.width < 2.0**-6 * self.size)
+        if xp is _rows.EAGER and not matters.any():
+            return values
+        left, arm, x, span = map(xp.stop_gradient, (self.left, self.left_arm, x, self.span))
+        actual = step_to(xp, left, arm, x) / xp.where(matters, span, 1.0)
+        shift = xp.where(matters, _rows.constant(xp, rules().nodes[:, None, None]) - actual, 0.0)
+        mended = values
+        for _ in range(3):
+            slope = _rows.apply(xp, rules().derivative, mended - mended[0])
+            bend = _rows.apply(xp, rules().derivative, slope)
+            mended = values + shift * (slope - 0.5 * shift * bend)
+        return mended
+
+    def outermost(self) -> Array:
+        """The first and last pieces that are not mere padding."""
+        real = self.width > 0
+        return _rows.join(self.xp, _rows.first(self.xp, real), _rows.last(self.xp, real))
+
+
+class Masses(NamedTuple):
+    """What a user's function says of each piece, in any one unit of mass."""
+
+    cells: Array  # (cell, row, piece)
+    error: Array  # of a piece's mass
+    noise: Array  # how much error the function's own rounding explains
+    invalid: Array  # for each row
+    # Past the two outermost edges the tails go on as power laws. These have two columns.
+    beyond: Array
+    powers: Array  # how fast the log of the tail falls, as the coordinate moves outward
+    beyond_error: Array
+    log_density: Array | None = None  # Chebyshev coefficients
+
+
+def roughness(xp: Namespace, coefficients: Array) -> Array:
+    """An estimate of a Chebyshev interpolant's error."""
+    return xp.sum(xp.abs(xp.stop_gradient(coefficients[-2:])), axis=0)

@@ -1,0 +1,64 @@
+"""The nodes of a piece, which runs from 0 to 1, and the matrices that act on values there."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._formula import Array
+
+DEGREE = 6  # of a quantile's polynomial. It passes through every other node, and the rest test it.
+CELLS = 2 * DEGREE  # between the nodes
+GAUSS_POINTS = 5  # in each cell
+
+
+class Rules(NamedTuple):
+    nodes: Array  # Chebyshev's extreme points
+    chebyshev: Array  # from values to the coefficients of their interpolant
+    derivative: Array  # from values to the interpolant's slopes
+    antiderivative: Array  # and to its integrals from 0
+    to_gauss: Array  # from values to the interpolant at each cell's Gauss points
+    integrate: Array  # from there to each cell's integral
+    before: Array  # from cells to the sum of those before each node
+    after: Array
+    rises: Array  # from the coefficients of t, t**2, ... to the slope's Bernstein coefficients
+
+
+@functools.cache
+def gauss_rule(points: int) -> tuple[Array, Array]:
+    """Gauss and Legendre's nodes and weights, on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    return (nodes + 1) / 2, weights / 2
+
+
+@functools.cache
+def rules() -> Rules:
+    from numpy.polynomial import chebyshev
+
+    nodes = np.sin(np.arange(CELLS + 1) * (np.pi / 2 / CELLS)) ** 2
+    widths = np.diff(nodes)
+    points, weights = gauss_rule(GAUSS_POINTS)
+    inside = (nodes[:-1, None] + widths[:, None] * points).ravel()
+    coefficients = np.linalg.inv(chebyshev.chebvander(2 * nodes - 1, CELLS))
+    before = np.tri(CELLS + 1, CELLS, -1)
+    return Rules(
+        nodes,
+        coefficients,
+        2 * chebyshev.chebvander(2 * nodes - 1, CELLS - 1) @ chebyshev.chebder(coefficients),
+        chebyshev.chebvander(2 * nodes - 1, CELLS + 1)
+        @ chebyshev.chebint(coefficients, lbnd=-1)
+        / 2,
+        chebyshev.chebvander(2 * inside - 1, CELLS) @ coefficients,
+        np.kron(np.diag(widths), weights),
+        before,
+        1 - before,
+        np.array(
+            [
+                [(k + 1) * math.comb(j, k) / math.comb(DEGREE - 1, k) for k in range(DEGREE)]
+                for j in range(DEGREE)
+            ]
+        ),
+    )

@@ -1,0 +1,201 @@
+"""A quantile function stored as monotone polynomials in the log of the tail probability."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from .. import _edges
+from .._distribution import Distribution
+from .._formula import Array
+from .._namespace import Namespace
+from .._parameter import Parameter
+from .._probability import Probability
+from ._pieces import move, step_to
+from ._rules import CELLS, DEGREE, gauss_rule
+
+# How many levels the two outer pieces span: in effect, all that are left.
+ENDLESS = 2.0**30
+
+
+class _Piece(NamedTuple):
+    """Seen from its inner edge, the one nearer the median."""
+
+    upper: Array
+    level: Array
+    rise: Array  # to the level of the outer edge
+    start: Array
+    arm: Array
+    coefficients: list[Array]
+
+    def step(self, t: Array) -> Array:
+        """The change of coordinate, a share `t` of the way through the piece's levels."""
+        total = self.coefficients[-1]
+        for coefficient in self.coefficients[-2::-1]:
+            total = total * t + coefficient
+        return total * t
+
+    def slope(self, t: Array) -> Array:
+        total = DEGREE * self.coefficients[-1]
+        for power in range(DEGREE - 1, 0, -1):
+            total = total * t + power * self.coefficients[power - 1]
+        return total
+
+
+class QuantileTable(Distribution):
+    """What the numerical builders return.
+
+    One edge near the median splits the law. A probability's *level* is `log(p / p_split)` below
+    that edge and `-log(q / q_split)` above it. `n` edges make `n + 1` pieces, of which the first
+    and last are power laws that run to the ends of the support.
+
+    Attributes:
+        u_error: an estimate of the largest `|u - F(icdf(u))|`, before `icdf(u)` is rounded.
+    """
+
+    edges = Parameter(at_least=-math.inf, at_most=math.inf, table=True)
+    levels = Parameter(table=True)  # of the edges, and one more at each end
+    arms = Parameter(at_least=-math.inf, at_most=math.inf, table=True)
+    coefficients = Parameter(table=True)  # DEGREE for each piece
+    # The Chebyshev coefficients for each piece between the edges, if a density was given.
+    log_density = Parameter(at_least=-math.inf, table=True)
+    log_p_split = Parameter()
+    log_q_split = Parameter()
+    low = Parameter(at_least=-math.inf)
+    high = Parameter(at_most=math.inf)
+    u_error = Parameter(at_least=0)
+
+    atoms: bool  # whether the CDF was seen to jump
+
+    _has_gaps = True
+
+    @property
+    def _has_atoms(self) -> bool:
+        return self.atoms
+
+    def __repr__(self) -> str:
+        return (
+            f"QuantileTable(low={self.low!r}, high={self.high!r}, "
+            f"pieces={self.arms.shape[-1]}, u_error={self.u_error!r})"
+        )
+
+    def _prepare(self, xp: Namespace, draws: int) -> Distribution:
+        if xp.precision.bits == 64:
+            return self
+        # A table that was built in float64 may reach past the range of float32.
+        _, _, _, tiny, huge = xp.precision
+        arms = xp.where(xp.abs(self.arms) < tiny, xp.copysign(xp.array(tiny), self.arms), self.arms)
+        return self._with(edges=xp.clip(self.edges, -huge, huge), arms=xp.clip(arms, -huge, huge))
+
+    def _support(self, xp: Namespace) -> tuple[Array, Array]:
+        return self.low, self.high
+
+    def _draw_limits(self, xp: Namespace) -> tuple[Array, Array]:
+        if not self.atoms:
+            return super()._draw_limits(xp)
+        huge = xp.precision.huge  # an end may itself be drawn
+        return xp.maximum(self.low, -huge), xp.minimum(self.high, huge)
+
+    def _piece(self, xp: Namespace, index: Array) -> _Piece:
+        below, above = xp.lookup(self.levels, index), xp.lookup(self.levels, index + 1)
+        upper = above > 0
+        return _Piece(
+            upper,
+            xp.where(upper, below, above),
+            xp.where(upper, above - below, below - above),
+            xp.lookup(self.edges, xp.where(upper, index - 1, index)),
+            xp.lookup(self.arms, index),
+            [xp.lookup(self.coefficients, index * DEGREE + power) for power in range(DEGREE)],
+        )
+
+    def _quantile(self, xp: Namespace, u: Probability) -> Array:
+        p_split, q_split = xp.exp(self.log_p_split), xp.exp(self.log_q_split)
+        upper = xp.where(u.upper, u.tail < q_split, u.tail > p_split)
+        log_tail = Probability(xp, u.upper ^ upper, u.tail, u.given_log).log_p
+        level = xp.where(upper, self.log_q_split - log_tail, log_tail - self.log_p_split)
+        if u.floor == 0:
+            level = xp.clip(level, -ENDLESS / 2, ENDLESS / 2)
+        # Within rounding of a flat stretch of the CDF, the quantile is its left end.
+        slack = 4 * xp.precision.eps * (1 + xp.abs(level))
+        piece = self._piece(xp, xp.search(self.levels, level - slack) - 1)
+        t = _edges.clamp(xp, (level - piece.level) / piece.rise, 0.0, 1.0)
+        return move(xp, piece.start, piece.arm, piece.step(t))
+
+    def _place(self, xp: Namespace, x: Array) -> tuple[Array, _Piece, Array, Array]:
+        """The index of the piece that holds `x`, the piece, the step to `x` and the whole step."""
+        index = xp.search(self.edges, x, inclusive=True)
+        index = xp.rarely(x >= self.high, lambda: xp.search(self.edges, x), index)
+        piece = self._piece(xp, index)
+        span = piece.step(1.0)
+        return index, piece, step_to(xp, piece.start, piece.arm, x), xp.where(span == 0, 1.0, span)
+
+    def _solve(self, xp: Namespace, piece: _Piece, step: Array, span: Array) -> tuple[Array, Array]:
+        """The log of the tail at `step`, and the polynomial's slope there, by Newton's method."""
+        t = step / span
+        for _ in range(5 if xp.precision.bits == 64 else 4):
+            slope = piece.slope(t)
+            slope = xp.where(slope == 0, span, slope)
+            t = _edges.clamp(xp, t - (piece.step(t) - step) / slope, 0.0, 1.0)
+        level = piece.level + t * piece.rise
+        return xp.where(piece.upper, self.log_q_split - level, self.log_p_split + level), slope
+
+    def _cdf(self, xp: Namespace, x: Array) -> Probability:
+        _, piece, step, span = self._place(xp, x)
+        u = Probability.from_log_p(xp, xp.minimum(self._solve(xp, piece, step, span)[0], 0.0))
+        return Probability(xp, u.upper ^ piece.upper, u.tail, u.given_log)
+
+    def _logpdf(self, xp: Namespace, x: Array) -> Array:
+        index, piece, step, span = self._place(xp, x)
+
+        def from_slope() -> Array:
+            log_tail, slope = self._solve(xp, piece, step, span)
+            return log_tail + xp.log(xp.abs(piece.rise / slope)) - xp.log(xp.abs(piece.arm)) - step
+
+        if self.log_density is None:
+            return from_slope()
+        # Clenshaw's recurrence, on the piece as it runs from -1 at its left edge to 1.
+        z = _edges.clamp(xp, 2 * step / span - 1, -1.0, 1.0)
+        z, origin = xp.where(piece.upper, z, -z), (index - 1) * (CELLS + 1)
+        later, latest = 0.0, xp.lookup(self.log_density, origin + CELLS)
+        for order in range(CELLS - 1, 0, -1):
+            term = xp.lookup(self.log_density, origin + order)
+            later, latest = latest, term + 2 * z * latest - later
+        inside = xp.lookup(self.log_density, origin) + z * latest - later
+        beyond = (index == 0) | (index == xp.constant(self.edges.shape[-1], xp.int32))
+        return xp.rarely(beyond, from_slope, inside)
+
+    def _moment(self, xp: Namespace, centre: Array, power: int) -> Array:
+        """Of `x - centre`: by Gauss's rule in the level of each piece, and exactly in the tails."""
+        size, batch = self.arms.shape[-1], (1,) * len(self.batch_shape)
+        index = xp.reshape(xp.arange(size, dtype=xp.int32, device=xp.device), (-1, *batch))
+        piece, beyond = self._piece(xp, index), (index == 0) | (index == size - 1)
+        log_tail = xp.where(piece.upper, self.log_q_split, self.log_p_split) - xp.abs(piece.level)
+        t, weights = (xp.constant(v.reshape(-1, 1, *batch), xp.dtype) for v in gauss_rule(12))
+        depth = xp.where(beyond, 0.0, xp.abs(piece.rise))
+        x = move(xp, piece.start, piece.arm, xp.where(beyond, 0.0, piece.step(t)))
+        # The root of the weight goes with each factor, so that no square overflows.
+        terms = ((x - centre) * xp.exp((log_tail - t * depth) / power)) ** power
+        inside = depth * xp.sum(weights * terms, axis=0)
+
+        growth, root = (
+            xp.where(beyond, piece.coefficients[0] / ENDLESS, 0.0),
+            xp.exp(log_tail / power),
+        )
+        anchor, arm = (piece.start - piece.arm - centre) * root, piece.arm * root
+        diverges = power * growth > 1 - 1e3 * xp.precision.eps**0.75
+        growth = xp.where(diverges, 0.0, growth)
+        tails = sum(
+            math.comb(power, k) * anchor ** (power - k) * arm**k / (1 - k * growth)
+            for k in range(power + 1)
+        )
+        endless = xp.where(piece.upper | (power == 2), math.inf, -math.inf)
+        return xp.sum(xp.where(diverges, endless, xp.where(beyond, tails, inside)), axis=0)
+
+    def _mean(self, xp: Namespace) -> Array:
+        median = self._quantile(xp, Probability(xp, xp.array(False), xp.array(0.5)))
+        return xp.stop_gradient(median) + self._moment(xp, xp.stop_gradient(median), 1)
+
+    def _variance(self, xp: Namespace) -> Array:
+        mean = self._mean(xp)
+        finite = xp.isfinite(mean)
+        return xp.where(finite, self._moment(xp, xp.where(finite, mean, 0.0), 2), xp.abs(mean))
