@@ -46,6 +46,10 @@ class Distribution(Node):
     _is_integer = True
     _may_overflow = True
     _step_slack = 16
+    # Whether `_logpmf` is smooth between the integers, so that a long sum is nearly an integral.
+    _has_smooth_masses = False
+    # The number of equal masses, if `icdf` is to round as NumPy's `quantile` does.
+    _sample_size: Any = None
     # Whether an interval inside the support can be without mass.
     _has_gaps = False
     # What the constructor proved, and cannot change: these parameters, and the whole tree.

@@ -112,6 +112,15 @@ class Namespace:
         merged = self.branch(mask, lambda: dict(enumerate(compute())), dict(enumerate(otherwise)))
         return tuple(merged[position] for position in range(len(otherwise)))
 
+    def sparsely(
+        self, mask: Array, function: Callable[..., Array], args: Sequence[Array], otherwise: Array
+    ) -> Array:
+        """`rarely` for a costly `function(xp, *args)` with no derivatives, tables or closure.
+
+        Namespaces that work on whole arrays can then pick out the elements that need it.
+        """
+        return self.rarely(mask, lambda: function(self, *args), otherwise)
+
     def branch(self, mask: Array, compute: Callable[[], Arrays], otherwise: Arrays) -> Arrays:
         """`rarely` on dictionaries. What one side lacks counts as zero."""
         if not self.may_hold(mask):

@@ -20,6 +20,7 @@ from .._formula import Array, Arrays, Counter, Formula, Shape, broadcast_shapes
 from .._namespace import PRECISIONS, State, Step, is_number
 from . import jax_float64
 from .jax_sharding import partitioned
+from .jax_sparse import where_needed
 from .numpy import LARGE, NUMPY
 from .protocol import Backend, Library, Program
 
@@ -85,6 +86,13 @@ class JaxOperations(Backend):
             return {key: _fill(otherwise.get(key, 0), like) for key, like in layout.items()}
 
         return lax.cond(jnp.any(mask), merged, skipped)
+
+    def sparsely(
+        self, mask: Array, function: Callable[..., Array], args: Sequence[Array], otherwise: Array
+    ) -> Array:
+        if not (_is_large(mask) and mask.size < 2**31):
+            return super().sparsely(mask, function, args, otherwise)
+        return where_needed(mask, functools.partial(function, self), args, otherwise)
 
     def loop(self, step: Step, state: State, limit: int) -> State:
         def turn(carry: Any) -> Any:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -81,6 +81,16 @@ class NumpyBackend(Backend):
 
     def may_hold(self, mask: Array) -> bool:
         return bool(np.count_nonzero(mask) if mask.ndim else mask)
+
+    def sparsely(
+        self, mask: Array, function: Callable[..., Array], args: Sequence[Array], otherwise: Array
+    ) -> Array:
+        if mask.size == 1 or not self.may_hold(mask):
+            return super().sparsely(mask, function, args, otherwise)
+        mask, result, *spread = np.broadcast_arrays(mask, otherwise, *args)
+        result = result.copy()
+        result[mask] = function(self, *[x[mask] for x in spread])
+        return result
 
     def gather(self, flat: Array, index: Array) -> Array:
         return flat.take(index)
