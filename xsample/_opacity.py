@@ -14,9 +14,9 @@ import numpy as np
 
 from ._autodiff import with_slopes
 from ._backends import compiling
-from ._backends.numpy import NumpyBackend
+from ._backends.numpy import Rehearsal
 from ._formula import Array, Arrays, Formula
-from ._namespace import Namespace, State, Step, shape_of
+from ._namespace import Namespace, shape_of
 from ._probability import Probability
 from ._tree import Structure, flatten, table_positions, unflatten
 
@@ -32,16 +32,8 @@ def is_opaque(d: Distribution) -> bool:
     return family._opaque is True
 
 
-class _EveryBranch(NumpyBackend):
-    def may_hold(self, mask: Array) -> bool:
-        return True
-
-    def loop(self, step: Step, state: State, limit: int) -> State:
-        return super().loop(step, state, 1)
-
-
 def _can_differentiate(d: Distribution) -> bool:
-    xp, (structure, leaves) = _EveryBranch("float64"), flatten(d)
+    xp, (structure, leaves) = Rehearsal("float64"), flatten(d)
     tables = table_positions(structure)
     stand_ins = [
         np.arange(1.0, shape_of(x)[-1] + 1) if position in tables else np.ones(2)

@@ -12,7 +12,7 @@ import numpy as np
 from .. import _fused
 from .._formula import Array, Arrays, Formula, Shape
 from .._fused import _repeated
-from .._namespace import PRECISIONS, is_number
+from .._namespace import PRECISIONS, State, Step, is_number
 from .protocol import Backend, Library, Program
 
 # From this many elements on, a compiled loop pays for being set up. The choice of path rests on
@@ -125,6 +125,19 @@ class NumpyBackend(Backend):
                 x = x.astype(self.library.dtype(dtype))
         x = super().finish(x, shape, None)
         return x if shape else x[()]
+
+
+class Rehearsal(NumpyBackend):
+    """Takes a formula on made-up values through every branch, and once through every loop."""
+
+    looped = False
+
+    def may_hold(self, mask: Array) -> bool:
+        return True
+
+    def loop(self, step: Step, state: State, limit: int) -> State:
+        self.looped = True
+        return super().loop(step, state, 1)
 
 
 class NumpyLibrary(Library):

@@ -14,8 +14,7 @@ import numpy as np
 import torch
 
 from ..._formula import Array, Arrays, Counter, Formula, Shape
-from ..._namespace import State, Step
-from ..numpy import NumpyBackend
+from ..numpy import Rehearsal
 from ..protocol import Program
 from . import _autograd
 from ._operations import compute, is_concrete, transformed
@@ -66,30 +65,19 @@ def _elementwise(token: int, counter: list[int], *args: Array) -> list[Array]:
 
 
 def _is_opaque(dtype: str, formula: Formula, args: Sequence[Array]) -> bool:
-    return args[0].is_cpu or _Rehearsal(dtype).perform(formula, args)[1]
+    return args[0].is_cpu or _rehearse(dtype, formula, args)[1]
 
 
-class _Rehearsal(NumpyBackend):
-    """Runs a formula on one made-up element, through all its branches."""
-
-    loops = False
-
-    def may_hold(self, mask: Array) -> bool:
-        return True
-
-    def loop(self, step: Step, state: State, limit: int) -> State:
-        self.loops = True
-        return super().loop(step, state, 1)
-
-    def perform(self, formula: Formula, args: Sequence[Array]) -> tuple[list[Any], bool]:
-        """The types of the results, and whether there was a loop."""
-        stand_ins = [
-            np.ones(int(x.shape[-1]) if p in formula.tables else 1, str(x.dtype).split(".")[1])
-            for p, x in enumerate(args)
-        ]
-        with np.errstate(all="ignore"):
-            results = formula._replace(counter=formula.counter and Counter((1,)))(self, stand_ins)
-        return [getattr(torch, x.dtype.name) for x in results.values()], self.loops
+def _rehearse(dtype: str, formula: Formula, args: Sequence[Array]) -> tuple[list[Any], bool]:
+    """The types of a formula's results, and whether it has a loop."""
+    xp = Rehearsal(dtype)
+    stand_ins = [
+        np.ones(int(x.shape[-1]) if p in formula.tables else 1, str(x.dtype).split(".")[1])
+        for p, x in enumerate(args)
+    ]
+    with np.errstate(all="ignore"):
+        results = formula._replace(counter=formula.counter and Counter((1,)))(xp, stand_ins)
+    return [getattr(torch, x.dtype.name) for x in results.values()], xp.looped
 
 
 @torch.library.custom_op("xsample::evaluate", mutates_args=())
@@ -102,7 +90,7 @@ def _evaluate(token: int, counter: list[int], args: list[torch.Tensor]) -> list[
 @_evaluate.register_fake
 def _(token: int, counter: list[int], args: list[Array]) -> list[Array]:
     dtype, formula = _recall(token, counter)
-    types = _Rehearsal(dtype).perform(formula, args)[0]
+    types = _rehearse(dtype, formula, args)[0]
     return [args[0].new_empty(formula.shape(args), dtype=own) for own in types]
 
 
