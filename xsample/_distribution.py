@@ -52,6 +52,8 @@ class Distribution(Node):
     _sample_size: Any = None
     # Whether an interval inside the support can be without mass.
     _has_gaps = False
+    # Whether single points can have mass, although the law is not discrete.
+    _has_atoms = False
     # What the constructor proved, and cannot change: these parameters, and the whole tree.
     _trusted: tuple[str, ...] = ()
     _sound = False

@@ -86,7 +86,8 @@ def cdf(xp: Namespace, d: Distribution, x: Array) -> Probability:
     if d.is_discrete:
         x = xp.stop_gradient(xp.floor(xp.array(x)) if d._is_integer else x)
     above = x >= high
-    outside = above | ((x < low) | (x == -math.inf) if d.is_discrete else x <= low)
+    closed = d.is_discrete or d._has_atoms
+    outside = above | ((x < low) | (x == -math.inf) if closed else x <= low)
     u = d._cdf(xp, _guarded(xp, d, ~outside, x))
 
     def beyond() -> Array:

@@ -161,6 +161,10 @@ class Namespace:
         """`table[..., index]`, element by element. An index out of range is moved into it."""
         return self.gather(self.api.reshape(table, (-1,)), self.flat_index(table.shape, index))
 
+    def lookup_run(self, table: Array, start: Array, width: int) -> list[Array]:
+        """The `width` entries from `start` on, which must be in range. Quickest for 2, 4 or 8."""
+        return [self.lookup(table, start + offset) for offset in range(width)]
+
     def flat_index(self, shape: Sequence[int], index: Array) -> Array:
         """Where `lookup` reads in a flattened table of `shape`."""
         index = self.constant(index, self.int32) if is_number(index) else index
@@ -176,8 +180,13 @@ class Namespace:
         taken = self.api.take(flat, self.api.reshape(index, (-1,)), axis=0)
         return self.api.reshape(taken, index.shape)
 
-    def search(self, table: Array, value: Array, *, inclusive: bool = False) -> Array:
-        """How many entries of a sorted table are below `value` (or equal to it), as int32."""
+    def search(
+        self, table: Array, value: Array, *, inclusive: bool = False, usual: float = math.inf
+    ) -> Array:
+        """How many entries of a sorted table are below `value` (or equal to it), as int32.
+
+        `usual` is a size that few values exceed, if the table reaches much further.
+        """
         length = table.shape[-1]
         count = self.constant(0, self.int32)
         for power in reversed(range(length.bit_length())):

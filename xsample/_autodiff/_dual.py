@@ -254,9 +254,11 @@ class DualNamespace(Composites, Namespace):
         self.indices[source] = self.constant(index, self.int32) if is_number(index) else index
         return Dual(self, self.api.lookup(table.value, index), {source: 1.0})
 
-    def search(self, table: Array, value: Array, *, inclusive: bool = False) -> Array:
+    def search(
+        self, table: Array, value: Array, *, inclusive: bool = False, usual: float = math.inf
+    ) -> Array:
         table, value = self.stop_gradient(table), self.stop_gradient(value)
-        return self.api.search(table, value, inclusive=inclusive)
+        return self.api.search(table, value, inclusive=inclusive, usual=usual)
 
     def constant(self, value: Any, dtype: Any) -> Array:
         return self.api.constant(value, dtype)

@@ -95,7 +95,9 @@ class NumpyBackend(Backend):
     def gather(self, flat: Array, index: Array) -> Array:
         return flat.take(index)
 
-    def search(self, table: Array, value: Array, *, inclusive: bool = False) -> Array:
+    def search(
+        self, table: Array, value: Array, *, inclusive: bool = False, usual: float = math.inf
+    ) -> Array:
         if table.ndim > 1:
             return super().search(table, value, inclusive=inclusive)
         return np.searchsorted(table, value, "right" if inclusive else "left").astype(np.int32)

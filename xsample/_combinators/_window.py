@@ -25,7 +25,8 @@ class Window:
 
     def __init__(self, xp: Namespace, base: Distribution, low: Array, high: Array) -> None:
         self.xp, self.base, self.low, self.high = xp, base, low, high
-        self.start, self.end = _edges.cdf(xp, base, low), _edges.cdf(xp, base, high)
+        before = xp.with_value(low, -_edges.next_above(xp, -low)) if base._has_atoms else low
+        self.start, self.end = _edges.cdf(xp, base, before), _edges.cdf(xp, base, high)
 
     def log_mass(self) -> Array:
         return self._log_mass_between(self.low, self.start, self.high, self.end)

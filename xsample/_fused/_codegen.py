@@ -136,6 +136,7 @@ class _Writer:
         self.prologue: list[str] = []
         self.body: list[str] = []
         self.definitions: dict[str, None] = {}
+        self.runs: dict[tuple[str, int], None] = {}
         self.ufunc_frames: dict[Any, tuple[list[str], str]] = {}
         self.block, self.count = "body", 0
         # Of the recording being written:
@@ -272,6 +273,13 @@ class _Writer:
             (_MASK, "splat (i1 true)"),
             (_vector(dtype), "poison"),
         )
+
+    def on_runs(self, dtype: None, table: int, index: int, width: int) -> list[str]:
+        dtype = self.types[table]
+        self.runs[_scalar(dtype), width] = None
+        layout, name = f"[{width} x {_vector(dtype)}]", f"@runs.{_scalar(dtype)}.{width}"
+        runs = self.let(f"call {layout} {name}(ptr {self.values[table]}, {self.typed(index)})")
+        return [self.let(f"extractvalue {layout} {runs}, {k}") for k in range(width)]
 
     def on_start(self, dtype: Any, position: int) -> str:
         return self.let(f"add i64 %i, {self.slot(3 * position, 'i64')}")
@@ -443,10 +451,40 @@ def generate(code: Sequence[Instruction], inputs: int, outputs: Sequence[int]) -
             "ret void",
             "}",
             *writer.definitions,
+            *[_load_runs(scalar, width, count) for scalar, width in writer.runs],
             f"attributes #0 = {{ {_ATTRIBUTES} }}",
             '!0 = !{!"branch_weights", i32 1000, i32 1}',
         ]
     ).replace(LANES, str(count))
+
+
+def _load_runs(scalar: str, width: int, lanes: int) -> str:
+    """One load for each lane and a transposition, which beat `width` gathers several times over."""
+    writer, size, layout = _Writer(), width, f"[{width} x <{lanes} x {scalar}>]"
+    vectors = []
+    for lane in range(lanes):
+        index = writer.let(f"extractelement <{lanes} x i32> %index, i32 {lane}")
+        address = writer.let(f"getelementptr {scalar}, ptr %table, i32 {index}")
+        vectors.append(writer.let(f"load <{width} x {scalar}>, ptr {address}, align 1"))
+
+    def from_pairs(picks: range) -> list[str]:
+        kind, mask = f"<{size} x {scalar}>", ", ".join(f"i32 {pick}" for pick in picks)
+        return [
+            writer.let(f"shufflevector {kind} {a}, {kind} {b}, <{len(picks)} x i32> <{mask}>")
+            for a, b in zip(vectors[::2], vectors[1::2], strict=True)
+        ]
+
+    while size < lanes:
+        vectors, size = from_pairs(range(2 * size)), 2 * size
+    for _ in range(width.bit_length() - 1):
+        vectors = from_pairs(range(0, 2 * size, 2)) + from_pairs(range(1, 2 * size, 2))
+    result = "poison"
+    for k, vector in enumerate(vectors):
+        result = writer.let(f"insertvalue {layout} {result}, <{lanes} x {scalar}> {vector}, {k}")
+    head = f"@runs.{scalar}.{width}(ptr %table, <{lanes} x i32> %index) alwaysinline #0 {{"
+    return "\n".join(
+        [f"define internal {layout} {head}", *writer.body, f"ret {layout} {result} }}"]
+    )
 
 
 def _lane_count(instructions: int, double: bool) -> int:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -62,7 +63,9 @@ class ExactTracer(Tracer):
     def lookup(self, table: Array, index: Array) -> Array:
         return self.gather(table, self.flat_index(table.shape, index))
 
-    def search(self, table: Array, value: Array, *, inclusive: bool = False) -> Array:
+    def search(
+        self, table: Array, value: Array, *, inclusive: bool = False, usual: float = math.inf
+    ) -> Array:
         return Namespace.search(self, table, value, inclusive=inclusive)
 
 

@@ -20,11 +20,14 @@ def pays(table: Array, values: int) -> bool:
     )
 
 
-def search(xp: Namespace, table: Array, value: Array, values: int, inclusive: bool) -> Array:
+def search(
+    xp: Namespace, table: Array, value: Array, values: int, inclusive: bool, usual: float
+) -> Array:
     """`xp.search`, in two lookups wherever a bucket holds at most one entry."""
     buckets = min(_BUCKETS_PER_ENTRY * table.size, values // _VALUES_PER_BUCKET, 2**23)
     last = table.dtype.type(buckets - 1)
-    origin, density = table[0], np.minimum(last / (table[-1] - table[0]), xp.precision.huge)
+    origin, end = np.clip(table[[0, -1]], -usual, usual)
+    density = np.minimum(last / (end - origin), xp.precision.huge)
 
     def bucket_of(x: Array) -> Array:
         # Entries and values are rounded alike, so this is monotone across both.

@@ -210,15 +210,25 @@ class Tracer(Composites, Namespace):
             return self.api.lookup(table, index)
         return self.gather(table, self.flat_index(table.shape, index))
 
+    def lookup_run(self, table: Array, start: Array, width: int) -> list[Array]:
+        if type(start) is not Symbol or width not in (2, 4, 8) or table.shape[-1] < width:
+            return super().lookup_run(table, start, width)
+        start = self.minimum(start, self.constant(table.shape[-1] - width, start.dtype))
+        address, index = self.input(table, "table"), self.flat_index(table.shape, start)
+        runs = self.compute("runs", None, address.name, self.name(index, INT32), width)
+        return [self.compute("result", table.dtype, runs.name, k) for k in range(width)]
+
     def gather(self, flat: Array, index: Array) -> Array:
         address = self.input(flat, "table").name
         return self.compute("gather", flat.dtype, address, self.name(index, index.dtype))
 
-    def search(self, table: Array, value: Array, *, inclusive: bool = False) -> Array:
+    def search(
+        self, table: Array, value: Array, *, inclusive: bool = False, usual: float = math.inf
+    ) -> Array:
         if type(value) is not Symbol:
             return self.api.search(table, value, inclusive=inclusive)
         if _guide.pays(table, math.prod(self.shape)):
-            return _guide.search(self, table, value, math.prod(self.shape), inclusive)
+            return _guide.search(self, table, value, math.prod(self.shape), inclusive, usual)
         return super().search(table, value, inclusive=inclusive)
 
     def counter(self, counter: Counter) -> tuple[Array, Array]:
