@@ -35,6 +35,9 @@ def quantile_of(xp: Namespace, d: Distribution, options: Any, level: Array) -> A
     """
     form, dtype = options
     level = xp.stop_gradient(level)
+    if _rounds_as_numpy(xp, d, form, dtype):
+        middle = (xp.ceil(level * d._sample_size) - 0.5) / d._sample_size
+        level = xp.where((level > 0) & (level < 1), middle, level)
     valid, u = Probability.read(xp, form, level)
     logarithmic = form.startswith("log")
     inside = u.log_tail > -math.inf if logarithmic else u.tail > 0
@@ -69,6 +72,11 @@ def _is_coarse(xp: Namespace, dtype: str) -> bool:
     return dtype != xp.precision.name
 
 
+def _rounds_as_numpy(xp: Namespace, d: Distribution, form: str, dtype: str) -> bool:
+    """NumPy takes `p` to mean the first `ceil(n * p)` of `n` values, with the product rounded."""
+    return d._sample_size is not None and form == "p" and not _is_coarse(xp, dtype)
+
+
 def _rounding(xp: Namespace, x: Array, dtype: str, *, downward: bool) -> Array:
     """How far below (or above) `x` a number may be, and still round to `x` in `dtype`."""
     eps, coarse = xp.precision.eps, PRECISIONS[dtype]
@@ -93,7 +101,13 @@ def _span(xp: Namespace, d: Distribution, dtype: str, x: Array) -> tuple[Array, 
 def probability_of(xp: Namespace, d: Distribution, options: Any, x: Array) -> Array:
     form, dtype = options
     span = _span(xp, d, dtype, x)
-    return _edges.probability_of(xp, d, form, x if span is None else span[1])
+    level = _edges.probability_of(xp, d, form, x if span is None else span[1])
+    if _rounds_as_numpy(xp, d, form, dtype):  # the nearest level that it reads as meant
+        count = xp.round(level * d._sample_size)
+        level = xp.where(level == 1, level, count / d._sample_size)
+        for _ in range(2):
+            level = xp.where(level * d._sample_size > count, -_edges.next_above(xp, -level), level)
+    return level
 
 
 def mass_of(xp: Namespace, d: Distribution, options: Any, x: Array) -> Array:

@@ -10,6 +10,7 @@ from .._formula import Array
 from .._namespace import Namespace
 from .._parameter import Parameter
 from .._probability import Probability
+from ._discrete_moments import moment
 
 
 def is_empty(xp: Namespace, base: Distribution, low: Array, high: Array) -> Array:
@@ -103,3 +104,17 @@ class DiscreteWindow(Distribution):
     def _logpmf(self, xp: Namespace, k: Array) -> Array:
         log_mass = _atoms.log_mass_between(xp, *self._ends(xp))
         return xp.minimum(_edges.logpdf(xp, self.base, k) - log_mass, 0.0)
+
+    def _moment(self, xp: Namespace, wants_mean: bool) -> Array:
+        if not self._is_integer:
+            family = type(self.base).__name__
+            raise NotImplementedError(
+                f"Truncated: no moments for a {family} that is not of integers"
+            )
+        return moment(xp, self, xp.array(wants_mean))
+
+    def _mean(self, xp: Namespace) -> Array:
+        return self._moment(xp, True)
+
+    def _variance(self, xp: Namespace) -> Array:
+        return self._moment(xp, False)

@@ -12,24 +12,6 @@ from ..._probability import Probability
 _LIMIT = 2**53
 
 
-def rank(xp: Namespace, count: Array, u: Probability) -> Array:
-    """The quantile of `count` equal masses at 0, 1, 2 and so on."""
-    # The number of whole masses in the tail. A quotient settles it, since `share` forms one.
-    nearest = xp.round(xp.stop_gradient(u.tail) * count)
-    level = nearest / count
-    return xp.where(
-        u.upper,
-        count - xp.where(level <= u.tail, nearest + 1, nearest),
-        xp.maximum(xp.where(level < u.tail, nearest, nearest - 1), 0.0),
-    )
-
-
-def share(xp: Namespace, count: Array, taken: Array) -> Probability:
-    """The probability of the first `taken` of `count` equal masses."""
-    upper = 2 * taken > count
-    return Probability(xp, upper, xp.where(upper, count - taken, taken) / count)
-
-
 class DiscreteUniform(Distribution):
     """Each integer from `low` to `high`, both included, with the same probability."""
 
@@ -37,7 +19,7 @@ class DiscreteUniform(Distribution):
     high = Parameter(above=-_LIMIT, below=_LIMIT, integer=True)
 
     is_discrete = True
-    _step_slack = 0
+    _step_slack = 2
 
     def __init__(self, low: Array, high: Array) -> None:
         super().__init__(low=low, high=high)
@@ -60,10 +42,12 @@ class DiscreteUniform(Distribution):
         return high - low + 1
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
-        return xp.stop_gradient(self.low) + rank(xp, self._count(xp), u)
+        (low, high), passed = self._support(xp), u.tail * self._count(xp)
+        return xp.where(u.upper, high - xp.floor(passed), low + (xp.ceil(passed) - 1))
 
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
-        return share(xp, self._count(xp), x - xp.stop_gradient(self.low) + 1)
+        (low, high), count = self._support(xp), self._count(xp)
+        return Probability.from_both(xp, (x - low + 1) / count, (high - x) / count)
 
     def _logpmf(self, xp: Namespace, k: Array) -> Array:
         return 0 - xp.log(self._count(xp))

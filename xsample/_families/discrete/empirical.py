@@ -20,12 +20,14 @@ class Empirical(MassTable):
 
     data = Parameter(table=True)
     whole: bool
+    # Set for each call, if there are no weights
+    _sample_size = Parameter()
 
     _may_overflow = True
 
     def __init__(self, data: Array, weights: Array | None = None) -> None:
-        data = as_input(data, "Empirical: data")
-        kind = "" if is_number(data) else (library_of(data) or NUMPY).dtype_name(data.dtype)
+        array = as_input(data, "Empirical: data")
+        kind = "" if is_number(array) else (library_of(array) or NUMPY).dtype_name(array.dtype)
         given = {} if weights is None else {"weights": weights}
         super().__init__(data=data, **given, whole=kind.startswith(("int", "uint", "bool")))
 
@@ -54,7 +56,7 @@ class Empirical(MassTable):
         if self.weights is None:
             data = xp.sort(self.data, axis=-1, stable=False)
             ones = xp.ones(data.shape[-1], dtype=xp.dtype, device=xp.device)
-            return self._tabulated(xp, ones, data=data)
+            return self._tabulated(xp, ones, data=data, _sample_size=xp.sum(ones))
         shape = broadcast_shapes(tuple(self.data.shape), tuple(self.weights.shape))
         order = xp.broadcast_to(xp.argsort(self.data, axis=-1, stable=False), shape)
         data, weights = (
@@ -62,6 +64,11 @@ class Empirical(MassTable):
             for table in (self.data, self.weights)
         )
         return self._tabulated(xp, weights, data=data)
+
+    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution | None:
+        names = ("data", "weights", "whole")
+        weighted = self._assemble(**{name: getattr(self, name) for name in names})
+        return MassTable._restricted(weighted, xp, low, high)
 
     def _values(self, xp: Namespace) -> Array:
         return self.data

@@ -15,6 +15,7 @@ class Geometric(Distribution):
     p = Parameter(above=0, at_most=1)
 
     is_discrete = True
+    _has_smooth_masses = True
     _step_slack = 3
 
     def __init__(self, p: Array) -> None:

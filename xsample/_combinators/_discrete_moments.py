@@ -1,0 +1,82 @@
+"""Moments of a law on the integers, within a window, as sums over its masses."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import _edges
+from .._formula import Array
+from .._namespace import Namespace, State
+from .._probability import Probability
+
+# The tails that are left out; and how many masses are added one by one, if the rest can be
+# integrated and if it cannot.
+_NEGLIGIBLE = 2.0**-70
+_HEAD, _MOST_MASSES = 512, 2**16
+_GAUSS_NODES = 96
+# A sum is the integral between half-integers, and these multiples of the four terms around each
+# end, from the outside in: Euler and Maclaurin's formula, with differences for derivatives.
+_END_WEIGHTS = (17 / 5760, -291 / 5760, 291 / 5760, -17 / 5760)
+
+
+@functools.cache
+def _rule() -> tuple[tuple[float, ...], ...]:
+    """For each node: its place from 0 to 1, its offset, and its weight in an integral or a sum."""
+    places, weights = (x.tolist() for x in np.polynomial.legendre.leggauss(_GAUSS_NODES))
+    nodes = [((1 + x) / 2, 0.0, w / 2, 0.0) for x, w in zip(places, weights, strict=True)]
+    for steps, weight in enumerate(_END_WEIGHTS):
+        nodes += [(0.0, steps - 1.5, 0.0, weight), (1.0, 1.5 - steps, 0.0, weight)]
+    return tuple(zip(*nodes, strict=True))
+
+
+def _quantile(xp: Namespace, window: Any, upper: Array, tail: float) -> Array:
+    u = Probability(xp, xp.array(upper), xp.array(tail), floor=tail)
+    return _edges.quantile(xp, window._map(xp.stop_gradient), u)
+
+
+@_edges.sealed
+def moment(xp: Namespace, window: Any, wants_mean: Array) -> Array:
+    """The mean or the variance of a `DiscreteWindow`."""
+    base, (low, high) = window.base, window._support(xp)
+    # One more count on each side, for the variance of a law that is nearly one point.
+    first = xp.maximum(_quantile(xp, window, False, _NEGLIGIBLE) - 1, low)
+    last = xp.minimum(_quantile(xp, window, True, _NEGLIGIBLE) + 1, high)
+    centre = _quantile(xp, window, False, 0.5)
+    log_unit = xp.stop_gradient(_edges.logpdf(xp, base, centre))
+
+    def added(sums: State, weight: Array, log_mass: Array, offset: Array) -> State:
+        mass = xp.where(log_mass > -math.inf, weight * xp.exp(log_mass - log_unit), 0.0)
+        return sums[0] + mass, sums[1] + mass * offset, sums[2] + mass * offset * offset
+
+    smooth = base._has_smooth_masses
+    long = last - first >= (2 * _HEAD if smooth else _MOST_MASSES)
+    stop = xp.where(long, first + (_HEAD - 1), last)
+
+    def add_mass(count: Array, sums: State) -> tuple[State, Array]:
+        k = first + count
+        return added(sums, 1.0, _edges.logpdf(xp, base, k), k - centre), ~(k < stop)
+
+    def add_node(count: Array, sums: State) -> tuple[State, Array]:
+        index = xp.astype(count, xp.int32)
+        place, offset, in_integral, in_sum = (
+            xp.lookup(xp.constant(column, xp.dtype), index) for column in _rule()
+        )
+        # The integral is over log k, in which a negative binomial's power law is smooth.
+        start = stop + 0.5
+        growth = xp.log1p((last - stop) / start)
+        distance = xp.where(place == 1, last - stop, start * xp.expm1(place * growth)) + offset
+        k = start + distance
+        weight = xp.where(long, in_integral * growth * k + in_sum, 0.0)
+        log_mass = xp.where(long, base._logpmf(xp, k), -math.inf)
+        return added(sums, weight, log_mass, (start - centre) + distance), ~long
+
+    sums = xp.loop(add_mass, (0.0, 0.0, 0.0), _MOST_MASSES)
+    if smooth:
+        sums = xp.loop(add_node, sums, len(_rule()[0]))
+    shift = sums[1] / sums[0]
+    value = xp.where(wants_mean, centre + shift, sums[2] / sums[0] - shift * shift)
+    return value if smooth else xp.where(long, math.nan, value)

@@ -1,0 +1,156 @@
+"""What the Poisson, binomial and negative binomial laws share: the way to their quantiles.
+
+As in Giles, "Algorithm 955: approximation of the inverse Poisson cumulative distribution function"
+(2016), a cheap estimate settles nearly every element, and the exact CDF settles the rest.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import NamedTuple
+
+from ... import _edges
+from ..._distribution import Distribution
+from ..._formula import Array
+from ..._namespace import Namespace
+from ..._parameter import Parameter
+from ..._probability import Probability
+from ..._random._source import SMALLEST_TAIL
+from ..._tree import Structure, flatten, unflatten
+from ...special import _normal
+from .. import _masses
+from ._search import least_count
+
+# Up to this mean, so many masses are added up. Fewer than one draw in 100,000 is past them.
+SMALL_MEAN, _TERMS = 10.0, 28
+
+
+class Moments(NamedTuple):
+    """For each of the three laws, these fix every cumulant."""
+
+    mean: Array
+    deviation: Array
+    skew: Array  # the third cumulant over the second
+
+    def bracket(self, xp: Namespace, log_p: Array, log_q: Array) -> tuple[Array, Array]:
+        """Counts with less than `p` below the first and `q` above the second, by Bernstein."""
+        scale = xp.maximum(self.skew, 1.0)
+        below, above = (self.deviation * xp.sqrt(-2 * log) - scale * log for log in (log_p, log_q))
+        low = xp.floor(xp.where(self.mean > below, self.mean - below, 0.0))
+        return low, xp.ceil(xp.minimum(self.mean + above, 0.25 * xp.precision.huge))
+
+    def expansion(self, xp: Namespace, z: Array) -> tuple[Array, Array]:
+        """A number whose floor is the quantile at the normal score `z`, and a bound on its error.
+
+        This is Cornish and Fisher's expansion, with Sheppard's corrections for the lattice. The
+        bound is empirical, and is infinite where the series is of no use.
+        """
+        mean, deviation, c = self
+        zz, cc, inverse = z * z, c * c, 1 / deviation
+        first = 0.5 + c * (zz - 1) * (1 / 6)
+        second = z * ((3 - 7 * cc) + (cc - 3) * zz) * (1 / 144)
+        third = c * (9 - cc) * xp.polyval((-16 / 6480, 7 / 6480, 3 / 6480), zz)
+        x = mean + (deviation * z + (first + inverse * (second + inverse * third)))
+        scale = xp.maximum(c, 1.0)
+        ratio = scale * inverse
+        error = scale * ratio * ratio * ratio * xp.polyval(_ERROR, zz) * (1 + xp.abs(z))
+        error = error + 4 * xp.precision.eps * (mean + deviation * xp.abs(z))
+        return x, xp.where(ratio * xp.maximum(xp.abs(z), 2.0) < 1, error, math.inf)
+
+
+_ERROR = (0.02, 0.0, 0.004)
+
+
+def sum_masses(xp: Namespace, first: Array, a: Array, b: Array, p: Array) -> tuple[Array, Array]:
+    """The quantile of `p`, and where it is beyond doubt, if mass `k` is `a + b / k` times the last.
+
+    That is Panjer's recursion (1981), from the `first` mass.
+    """
+    mass, rest = first, p - first
+    count, nearest = xp.where(rest > 0, 1.0, 0.0), xp.abs(rest)
+    for k in range(1, _TERMS):
+        mass = mass * (a + b * (1 / k))
+        rest = rest - mass
+        count, nearest = xp.where(rest > 0, k + 1.0, count), xp.minimum(nearest, xp.abs(rest))
+    return count, (nearest > 256 * xp.precision.eps) & (rest < 0)
+
+
+class Counts(Distribution):
+    """A law on 0, 1, 2 and so on, with a mean, a variance and a CDF in closed form."""
+
+    # Built for a call with one parameter set and many draws
+    levels = Parameter(table=True)
+    first = Parameter()
+
+    is_discrete = True
+    _has_smooth_masses = True
+    # How many draws pay for an entry of the table.
+    _draws_per_entry = 128
+
+    def _moments(self, xp: Namespace) -> Moments:
+        raise NotImplementedError
+
+    def _by_summing(self, xp: Namespace, u: Probability) -> tuple[Array, Array]:
+        """`sum_masses`, for this law."""
+        raise NotImplementedError
+
+    def _is_small(self, xp: Namespace) -> Array:
+        """Where `_by_summing` is likely to reach the quantile."""
+        return self._mean(xp) <= SMALL_MEAN
+
+    def _prepare(self, xp: Namespace, draws: int) -> Distribution:
+        # Symbolic sizes are not compared, which would tie a compiled program to them.
+        if type(draws) is not int or draws < 2**14 or self.batch_shape != ():
+            return self
+        law, reach = self._map(xp.stop_gradient), xp.array(math.log(SMALLEST_TAIL) - 1)
+        first, last = _edges.overlap(
+            xp, law._moments(xp).bracket(xp, reach, reach), law._support(xp)
+        )
+        fits = (last - first < draws // self._draws_per_entry) & (last < 1 / xp.precision.eps)
+        if xp.may_hold(~fits):  # always, if the values cannot be read
+            return self
+        steps = xp.arange(int(last - first) + 2, dtype=xp.dtype, device=xp.device)
+        below = _edges.cdf(xp, law, first - 1 + steps)
+        levels = xp.running_maximum(xp.concat([-below.q, below.p]))
+        return self._with(levels=levels, first=first)
+
+    def _quantile(self, xp: Namespace, u: Probability) -> Array:
+        names = [name for name in self._fields if name not in ("levels", "first")]
+        law = self._assemble(**{name: xp.stop_gradient(getattr(self, name)) for name in names})
+        if self.levels is None:
+            return law._without_table(xp, u)
+        count = self.first + xp.astype(_masses.locate(xp, self.levels, u)[0], xp.dtype)
+        if u.floor >= SMALLEST_TAIL:
+            return count
+        return xp.rarely(u.tail < SMALLEST_TAIL, lambda: law._without_table(xp, u), count)
+
+    def _without_table(self, xp: Namespace, u: Probability) -> Array:
+        small = self._is_small(xp)
+
+        def expanded() -> tuple[Array, Array]:
+            return self._moments(xp).expansion(xp, xp.stop_gradient(_normal.quantile(xp, u)))
+
+        def summed() -> tuple[Array, Array]:
+            count, certain = self._by_summing(xp, u)
+            return count + 0.5, xp.where(certain, 0.0, math.inf)
+
+        x, error = xp.rarely(small, summed, xp.rarely(~small, expanded, (0.0, 0.0)))
+        count = xp.floor(x)
+        # An `x` of NaN, or one too large to have a fraction, is in doubt too.
+        doubtful = ~(xp.minimum(x - count, 1 - (x - count)) > error)
+        structure, leaves = flatten(self)
+        level = [u.upper, u.tail] if u.given_log is None else [u.upper, u.tail, u.given_log]
+        args = [*leaves, x, error, *map(xp.stop_gradient, level)]
+        return xp.sparsely(
+            doubtful, functools.partial(_exactly, structure, len(leaves)), args, count
+        )
+
+
+def _exactly(structure: Structure, start: int, xp: Namespace, *args: Array) -> Array:
+    law, (x, error, *level) = unflatten(structure, args), args[start:]
+    u, moments = Probability(xp, *level), law._moments(xp)
+    bounds = _edges.overlap(xp, moments.bracket(xp, u.log_p, u.log_q), law._support(xp))
+    low, high = _edges.overlap(xp, bounds, (xp.floor(x - error), xp.floor(x + error)))
+    guess = xp.where(error < math.inf, xp.round(x) - 1, xp.floor(moments.mean))
+    return least_count(xp, law, u, (low, high), guess, moments.deviation)

@@ -1,0 +1,59 @@
+"""The exact quantile of a law on the integers, from its CDF."""
+
+from __future__ import annotations
+
+from ..._atoms import reaches
+from ..._distribution import Distribution
+from ..._formula import Array
+from ..._namespace import Namespace, State
+from ..._probability import Probability
+
+# After so many turns, every second one halves the bracket. Eleven halvings of its logarithm and
+# 55 of its width close any bracket of floats.
+_FREE_TURNS = 12
+_MOST_TURNS = _FREE_TURNS + 2 * (11 + 55)
+
+
+def least_count(
+    xp: Namespace,
+    law: Distribution,
+    u: Probability,
+    bracket: tuple[Array, Array],
+    guess: Array,
+    deviation: Array,
+) -> Array:
+    """The least count in `bracket`, which must not be negative, whose CDF reaches `u`.
+
+    Probes follow the secant method on the log odds, which are close to linear in both tails.
+    """
+    target = u.log_p - u.log_q
+
+    def step(turn: Array, state: State) -> tuple[State, Array]:
+        low, high, probe, last_probe, last_excess = state
+        at = law._cdf(xp, probe)
+        reached, is_open = reaches(xp, at, u), low < high
+        low = xp.where(is_open & ~reached, probe + 1, low)
+        high = xp.where(is_open & reached, probe, high)
+
+        log_odds = at.log_tail - xp.log1p(-at.tail)
+        excess = xp.where(at.upper, -log_odds, log_odds) - target
+        slope = (probe - last_probe) / (excess - last_excess)
+        slope = xp.where(turn == 0, deviation / xp.sqrt(2.5 + xp.abs(target)), slope)
+        secant = xp.ceil(probe - excess * slope)
+        free = (turn < _FREE_TURNS) | (xp.floor(0.5 * turn) < 0.5 * turn)
+        trusted = free & (secant >= low - 1) & (secant <= high + 1)
+        middle = xp.where(
+            high > 4 * low + 4, xp.sqrt(low + 1) * xp.sqrt(high), 0.5 * low + 0.5 * high
+        )
+        following = _inside(xp, xp.where(trusted, secant, xp.floor(middle)), low, high)
+        # Where floats skip integers, the bracket closes as far as they allow.
+        width = xp.where(high > 2 / xp.precision.eps, 2 * xp.precision.eps * high, 0.0)
+        return (low, high, following, probe, excess), ~(high - low > width)
+
+    low, high = bracket
+    return xp.loop(step, (low, high, _inside(xp, guess, low, high), 0.0, 0.0), _MOST_TURNS)[1]
+
+
+def _inside(xp: Namespace, probe: Array, low: Array, high: Array) -> Array:
+    """`high` is known to be reached, so only the counts before it are worth a look."""
+    return xp.maximum(xp.minimum(probe, high - 1), low)
