@@ -46,7 +46,7 @@ def boundaries(xp: Namespace, levels: Array) -> Array:
 def locate(xp: Namespace, levels: Array, u: Probability) -> tuple[Array, Array]:
     """The cell that holds the quantile of `u`, and the part of `u.tail` that lies within it."""
     signed = xp.where(u.upper, -u.tail, xp.maximum(u.tail, xp.precision.tiny))
-    count = xp.search(levels, signed)
+    count = xp.search(levels, signed, usual=0.5)
     outer = xp.lookup(levels, xp.where(u.upper, count, count - 1))
     cell = xp.where(u.upper, count, count - boundaries(xp, levels)) - 1
     return cell, u.tail + xp.where(u.upper, outer, -outer)

@@ -67,9 +67,7 @@ class Tabulated(Distribution):
         return self.low, self.high
 
     def _corners(self, xp: Namespace, cell: Array) -> tuple[Array, ...]:
-        return tuple(
-            xp.lookup(table, cell + end) for table in (self.x, self.density) for end in (0, 1)
-        )
+        return *xp.lookup_run(self.x, cell, 2), *xp.lookup_run(self.density, cell, 2)
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
         cell, remainder = _masses.locate(xp, self.levels, u)
