@@ -100,6 +100,10 @@ class Namespace:
         """False only if `mask` is known to be false everywhere."""
         return bool(self.api.any(mask))
 
+    def can_skip(self) -> bool:
+        """Whether finished elements save time. If not, a loop of fixed length is the quicker."""
+        return not self.may_hold(self.array(False))
+
     def rarely(self, mask: Array, compute: Callable[[], Any], otherwise: Any) -> Any:
         """`where(mask, compute(), otherwise)`, skipping `compute` where that saves time.
 

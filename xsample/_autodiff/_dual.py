@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import operator
 from collections.abc import Callable, Sequence
@@ -240,10 +241,20 @@ class DualNamespace(Composites, Namespace):
         duals = self.put_together(dict(zip(start, flat, strict=True)))
         return tuple(duals[i] for i in range(len(state)))
 
+    def can_skip(self) -> bool:
+        return self.api.can_skip()
+
     def subroutine(self, function: Callable[..., State], *args: Array) -> State:
-        if any(self.split(arg)[1] for arg in args):
-            return function(self, *args)
-        return self.api.subroutine(function, *args)
+        if not any(self.split(arg)[1] for arg in args):
+            return self.api.subroutine(function, *args)
+        parts = self.take_apart(dict(enumerate(map(self.array, args))))
+        sources, differentiated = _differentiated(function, tuple(parts))
+        flat, width = self.api.subroutine(differentiated, *parts.values()), 1 + len(sources)
+        rows = [flat[start : start + width] for start in range(0, len(flat), width)]
+        return tuple(
+            self.join(x, dict(zip(sources, slopes, strict=True))) if x.dtype == self.dtype else x
+            for x, *slopes in rows
+        )
 
     # Tables and the rest
 
@@ -287,3 +298,22 @@ class DualNamespace(Composites, Namespace):
                 factor = primitive.rules[position](self.api, result, *values)
                 total = _sum(total, self.chain(slopes, factor))
         return self.join(result, total)
+
+
+@functools.cache
+def _differentiated(
+    function: Callable[..., State], keys: tuple[Any, ...]
+) -> tuple[list[Source], Callable[..., State]]:
+    """A subroutine from duals taken apart under `keys` to each result followed by its slopes."""
+    sources = sorted({key[2] for key in keys if key[0] == SLOPE})
+
+    def flat(xp: Namespace, *parts: Array) -> State:
+        dual = DualNamespace(xp)
+        args = dual.put_together(dict(zip(keys, parts, strict=True))).values()
+        return tuple(
+            xp.array(part)
+            for x, slopes in map(dual.split, function(dual, *args))
+            for part in (x, *[slopes.get(source, 0.0) for source in sources])
+        )
+
+    return sources, flat

@@ -46,7 +46,7 @@ class Routine:
         xp = _RoutineTracer(HOST[dtype], ())
         results = function(xp, *[xp.record("argument", own, i) for i, own in enumerate(types)])
         results = results if type(results) is tuple else (results,)
-        self.results = [(result.name, result.dtype) for result in results]
+        self.results = [(xp.name(x, x.dtype), x.dtype) for x in results]
         self.code = xp.code
 
 
