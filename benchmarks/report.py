@@ -1,4 +1,7 @@
-"""python -m benchmarks.report [speed | startup | scaling ...]: rewrites docs/speed.md's figures."""
+"""python -m benchmarks.report [speed | startup | scaling ...]: rewrites docs/speed.md's figures.
+
+NEWEST_PYTHON may name a second interpreter, whose newer JAX then adds rows to the table.
+"""
 
 import json
 import os
@@ -16,12 +19,12 @@ from .pages import DOCS, figure, machine, rewrite, table
 from .timing import compare
 
 
-def python(*arguments, one_core=False, **environment):
+def python(*arguments, executable=sys.executable, one_core=False, **environment):
     """What a fresh interpreter prints."""
     confine = (
         (lambda: os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])) if one_core else None
     )
-    command, environment = [sys.executable, *arguments], os.environ | environment
+    command, environment = [executable, *arguments], os.environ | environment
     return subprocess.check_output(command, env=environment, preexec_fn=confine, text=True)
 
 
@@ -35,6 +38,13 @@ def ratios(*arguments, **settings):
 def speed():
     rows = ratios()
     one_core, plain = ratios(one_core=True), ratios("--without", "JAX", XSAMPLE_FUSED="0")
+    if newest := os.environ.get("NEWEST_PYTHON"):
+        version = python("-c", "import jax; print(jax.__version__)", executable=newest).strip()
+        for found, confined in ((rows, False), (one_core, True)):
+            for chosen in (["core", "--match", "JAX float32"], ["approximate"]):
+                for name, row in ratios(*chosen, executable=newest, one_core=confined).items():
+                    name = name.replace("JAX", f"JAX {version}")
+                    found[name] = row | {"name": name}
     lines = []
     for name, row in rows.items():
         short = row["ratio"] < (row["target"] or 1)
