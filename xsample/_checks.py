@@ -96,6 +96,10 @@ def _check_faults(d: Distribution) -> bool:
     if type(d)._faults.__qualname__ == "Distribution._faults":
         return True
     structure, leaves = flatten(d)
+    if d._faults_need_children and any(
+        read(x) is None for c in d._children() for x in flatten(c)[1]
+    ):
+        return False
     values = [np.broadcast_to(math.nan, x.shape) if (v := read(x)) is None else v for x in leaves]
     on_host = unflatten(structure, [_HOST.convert(value) for value in values])
     try:

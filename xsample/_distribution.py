@@ -54,6 +54,8 @@ class Distribution(Node):
     _has_gaps = False
     # Whether single points can have mass, although the law is not discrete.
     _has_atoms = False
+    # Whether `_faults` runs the children's formulas, and so must wait until they can be read.
+    _faults_need_children = False
     # What the constructor proved, and cannot change: these parameters, and the whole tree.
     _trusted: tuple[str, ...] = ()
     _sound = False

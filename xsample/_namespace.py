@@ -206,6 +206,14 @@ class Namespace:
             table = self.concat([head, self.maximum(rest, table[..., : -(2**power)])], axis=-1)
         return table
 
+    def ordered_sums(self, masses: Array) -> Array | None:
+        """0 and the partial sums, if the backend can add in order and without loss. Else None."""
+        return None
+
+    def stored(self, x: Array) -> Array:
+        """`x`, which a compiler should compute once, and not again for each of its uses."""
+        return x
+
     def counter(self, counter: Counter) -> tuple[Array, Array]:
         """The high and low 32 bits of each integer of `counter`, as int32."""
         stop = counter.start + math.prod(counter.shape)

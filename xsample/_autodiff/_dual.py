@@ -277,6 +277,10 @@ class DualNamespace(Composites, Namespace):
     def counter(self, counter: Counter) -> tuple[Array, Array]:
         return self.api.counter(counter)
 
+    def stored(self, x: Array) -> Array:
+        x, slopes = self.split(x)
+        return self.join(self.api.stored(x), slopes)
+
     def varies(self, x: Array) -> bool:
         return type(x) is Dual
 

@@ -115,6 +115,12 @@ class JaxOperations(Backend):
     def gather(self, flat: Array, index: Array) -> Array:
         return flat.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
+    def stored(self, x: Array) -> Array:
+        # XLA's CPU compiler drops barriers before it fuses, but never repeats a division. This one
+        # is by 1 wherever that matters, which the compiler cannot tell.
+        unused = x != x if x.dtype.kind == "f" else x == jnp.iinfo(x.dtype).min
+        return lax.div(x, jnp.where(unused, 2, 1).astype(x.dtype))
+
     def running_maximum(self, table: Array) -> Array:
         return lax.cummax(table, table.ndim - 1)
 
@@ -188,6 +194,12 @@ class JaxBackend(JaxOperations):
     def with_value(self, x: Array, value: Array) -> Array:
         return _with_value(*jnp.broadcast_arrays(x, self.array(value)))
 
+    def ordered_sums(self, masses: Array) -> Array | None:
+        rows, length = math.prod(masses.shape[:-1]), masses.shape[-1]
+        if not isinstance(rows, int) or rows < length or jax.default_backend() != "cpu":
+            return None
+        return _running_sum_of_rows(masses)
+
     def framework_slope(self, function: Callable[[Array], Array], x: Array) -> Array:
         return jax.jvp(function, (x,), (jnp.ones_like(x),))[1]
 
@@ -226,6 +238,27 @@ def _run(dtype: str, program: Program, shape: Shape, sharding: Any, args: Sequen
 
 
 _run_jitted = jax.jit(_run, static_argnums=(0, 1, 2, 3))
+
+
+@jax.custom_jvp
+def _running_sum_of_rows(masses: Array) -> Array:
+    """For many short rows on a CPU: one compensated pass, which adds a column at a time."""
+
+    def add(carry: State, column: Array) -> tuple[State, Array]:
+        total, lost = carry
+        grown = total + column
+        lost = lost + (column - (grown - total))
+        return (grown, lost), grown + lost
+
+    columns = jnp.moveaxis(masses, -1, 0)
+    zero = jnp.zeros_like(columns[0])
+    columns = jnp.concatenate([zero[None], columns])
+    return jnp.moveaxis(lax.scan(add, (zero, zero), columns)[1], 0, -1)
+
+
+_running_sum_of_rows.defjvps(
+    lambda tangent, sums, masses: jnp.cumulative_sum(tangent, axis=-1, include_initial=True)
+)
 
 
 @jax.custom_jvp

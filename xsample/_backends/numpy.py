@@ -102,6 +102,12 @@ class NumpyBackend(Backend):
             return super().search(table, value, inclusive=inclusive)
         return np.searchsorted(table, value, "right" if inclusive else "left").astype(np.int32)
 
+    def ordered_sums(self, masses: Array) -> Array | None:
+        if self.precision.bits == 64:
+            return None
+        sums = np.cumulative_sum(masses, axis=-1, dtype=np.float64, include_initial=True)
+        return sums.astype(self.dtype)
+
     def running_maximum(self, table: Array) -> Array:
         return np.maximum.accumulate(table, axis=-1)
 

@@ -25,6 +25,8 @@ class Truncated(Distribution):
     low = Parameter(at_least=-math.inf, at_most=math.inf)
     high = Parameter(at_least=-math.inf, at_most=math.inf)
 
+    _faults_need_children = True
+
     def __init__(
         self, base: Distribution, low: Array | None = None, high: Array | None = None
     ) -> None:

@@ -11,6 +11,8 @@ from .._probability import Probability
 
 def running_sum(xp: Namespace, masses: Array) -> Array:
     """0 and the partial sums along the last axis: accurate, sorted, and flat across zeros."""
+    if (ordered := xp.ordered_sums(masses)) is not None:
+        return ordered
     sums = xp.cumulative_sum(masses, axis=-1, include_initial=True)
     plain, masses = xp.stop_gradient(sums), xp.stop_gradient(masses)
     # Whatever order the backend added in, each difference shows what rounding lost there.
@@ -28,7 +30,13 @@ def signed_levels(xp: Namespace, masses: Array) -> tuple[Array, Array]:
     below = running_sum(xp, masses)
     above = xp.flip(running_sum(xp, xp.flip(masses, axis=-1)), axis=-1)
     total = below[..., -1:]
-    return xp.concat([-above, below], axis=-1) / total, total
+    return xp.concat([above / -total, below / total], axis=-1), total
+
+
+def summable(xp: Namespace, masses: Array) -> Array:
+    """`masses` times a power of two, which keeps their sum in range and rounds none."""
+    large = xp.max(xp.stop_gradient(masses), axis=-1, keepdims=True) > xp.precision.huge * 2.0**-32
+    return masses * xp.where(large, 2.0**-32, 1.0)
 
 
 def fits(table: Array, low: Array, high: Array) -> bool:
@@ -46,10 +54,29 @@ def boundaries(xp: Namespace, levels: Array) -> Array:
 def locate(xp: Namespace, levels: Array, u: Probability) -> tuple[Array, Array]:
     """The cell that holds the quantile of `u`, and the part of `u.tail` that lies within it."""
     signed = xp.where(u.upper, -u.tail, xp.maximum(u.tail, xp.precision.tiny))
-    count = xp.search(levels, signed, usual=0.5)
+    count = xp.stored(_search_side(xp, levels, u.upper, signed))
     outer = xp.lookup(levels, xp.where(u.upper, count, count - 1))
     cell = xp.where(u.upper, count, count - boundaries(xp, levels)) - 1
     return cell, u.tail + xp.where(u.upper, outer, -outer)
+
+
+def _search_side(xp: Namespace, levels: Array, upper: Array, signed: Array) -> Array:
+    """`xp.search`. A batch of tables is searched by halving, only between a side's two ends."""
+    if len(levels.shape) == 1:
+        return xp.search(levels, signed, usual=0.5)
+    count, side = xp.where(upper, 1, boundaries(xp, levels) + 1), levels.shape[-1] // 2
+    levels, signed = xp.stop_gradient(levels), xp.stop_gradient(signed)
+    halvings = (side - 2).bit_length()
+    if halvings >= 3 and 32 * math.prod(levels.shape[:-1]) <= math.prod(signed.shape):
+        # Seven entries that a row's many draws share cost less than three scattered reads.
+        halvings -= 3
+        for entry in range(2**halvings, side - 1, 2**halvings):
+            pivot = xp.where(upper, xp.lookup(levels, entry), xp.lookup(levels, side + entry))
+            count = xp.where(pivot < signed, count + 2**halvings, count)
+    for power in reversed(range(halvings)):
+        passed = xp.lookup(levels, count + (2**power - 1)) < signed
+        count = xp.where(passed, count + 2**power, count)
+    return count
 
 
 def around(xp: Namespace, levels: Array, cell: Array) -> tuple[Array, Array]:

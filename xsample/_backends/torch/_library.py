@@ -47,6 +47,19 @@ class TorchBackend(TorchOperations):
     def with_value(self, x: Array, value: Array) -> Array:
         return self.stop_gradient(value) + self.where(x.isfinite(), x - x.detach(), 0.0)
 
+    def ordered_sums(self, masses: Array) -> Array | None:
+        if self.precision.bits == 64 or not on_host(masses):
+            return None
+        # On the CPU, torch adds in order and in float64, which leaves nothing to mend.
+        return torch.cumsum(torch.nn.functional.pad(masses, (1, 0)), -1)
+
+    def search(self, table: Array, value: Array, *, inclusive: bool = False) -> Array:
+        if value.ndim or not is_concrete(table):
+            return super().search(table, value, inclusive=inclusive)
+        values = value.detach().expand(*table.shape[:-1], 1).contiguous()
+        table = table.detach().contiguous()
+        return torch.searchsorted(table, values, right=inclusive, out_int32=True)[..., 0]
+
     def framework_slope(self, function: Callable[[Array], Array], x: Array) -> Array:
         return torch.func.jvp(function, (x.contiguous(),), (torch.ones_like(x),))[1]
 
