@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -53,7 +54,9 @@ class TorchBackend(TorchOperations):
         # On the CPU, torch adds in order and in float64, which leaves nothing to mend.
         return torch.cumsum(torch.nn.functional.pad(masses, (1, 0)), -1)
 
-    def search(self, table: Array, value: Array, *, inclusive: bool = False) -> Array:
+    def search(
+        self, table: Array, value: Array, *, inclusive: bool = False, usual: float = math.inf
+    ) -> Array:
         if value.ndim or not is_concrete(table):
             return super().search(table, value, inclusive=inclusive)
         values = value.detach().expand(*table.shape[:-1], 1).contiguous()
