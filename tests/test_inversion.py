@@ -139,7 +139,8 @@ def test_a_jump_is_an_atom(place):
 def test_jumps_at_the_ends():
     d = xs.from_cdf(lambda x: np.where(x < 2, 0.3 + 0.25 * x, 1.0), (0, 2))
     np.testing.assert_array_equal(d.icdf([0, 0.1, 0.2999, 0.81, 1]), [0, 0, 0, 2, 2])
-    np.testing.assert_allclose(d.icdf(0.55), 1)
+    np.testing.assert_allclose([d.icdf(0.55), *d.cdf([-1e-9, 0, 2])], [1, 0, 0.3, 1])
+    np.testing.assert_allclose(xs.Truncated(d, high=1).icdf([0.5, 0.425 / 0.55]), [0, 0.5])
     x = d.sample(10_000, rng=0)
     np.testing.assert_allclose([np.mean(x == 0), np.mean(x == 2)], [0.3, 0.2], atol=0.02)
 

@@ -2,6 +2,7 @@
 
 from ._builders import from_cdf, from_logpdf, from_pdf, interpolate
 from ._collocation import collocate
+from ._quantile_function import from_quantile
 from ._series import quantile_series
 
 __all__ = [
@@ -9,6 +10,7 @@ __all__ = [
     "from_cdf",
     "from_logpdf",
     "from_pdf",
+    "from_quantile",
     "interpolate",
     "quantile_series",
 ]

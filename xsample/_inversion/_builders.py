@@ -21,7 +21,7 @@ from ._live import settle
 from ._source import Source
 from ._tabulate import Recipe
 
-BUDGET = 512
+BUDGET = 768
 WHOLE_LINE = (-math.inf, math.inf)
 
 

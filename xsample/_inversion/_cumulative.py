@@ -27,7 +27,7 @@ class Cumulative(Source):
         return logs[0] - logs[1]
 
     def is_blank(self, values: Array) -> Array:
-        return self.xp.zeros_like(values[:, :1], dtype=self.xp.bool)
+        return self.xp.zeros_like(values[..., :1], dtype=self.xp.bool)
 
     def _rising(self, values: Array) -> Array:
         return self.xp.running_maximum(self.xp.where(self.xp.isnan(values), -math.inf, values))

@@ -22,6 +22,8 @@ _INFINITE = (
 
 
 class Density(Source):
+    can_hide_mass = True
+
     def _log(self, values: Array) -> Array:
         """The log of the density's size. Subnormals have too few digits, and count as zero."""
         xp, size = self.xp, self.xp.abs(values)
@@ -267,7 +269,7 @@ class Density(Source):
         outer, middle, inner = (at(heights, node) for node in (0, DEGREE, -1))
         power, bend = (inner - outer) / span, xp.abs(inner - 2 * middle + outer)
         noise = 4 * _rows.take(xp, rounding, ends)
-        falls = power * span > noise
+        falls = power * span > xp.minimum(noise, span / 16)
         power = xp.where(falls, power, 1.0)
         beyond = edge / power
         doubt = xp.maximum(bend - noise, 0.0) / (power * span) * (2 + 4 / (power * span))

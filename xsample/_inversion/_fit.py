@@ -106,6 +106,8 @@ class Fit:
             xp.where(self.upper, pieces.left_arm, pieces.right_arm),
             _rows.take(xp, pieces.right_arm, ends[:, 1:]),
         )
+        inner = xp.where(self.upper, edges[:, :-1], edges[:, 1:])
+        starts = _rows.join(xp, edges[:, :1], inner, edges[:, -1:])
         occupied = self.mass > 0
         bounds = _rows.join(xp, _rows.first(xp, occupied), _rows.last(xp, occupied) + 1)
         bounds = _rows.take(xp, edges, bounds)
@@ -114,8 +116,9 @@ class Fit:
         fields = {
             "atoms": atoms,
             "edges": edges,
-            "arms": arms,
-            "coefficients": _interleaved(xp, coefficients),
+            "records": _interleaved(
+                xp, xp.concat([xp.stack([starts, arms]), coefficients], axis=0)
+            ),
             **self._levels(),
             "low": xp.where(has_tail[:, :1], pieces.frame.low, bounds[:, :1]),
             "high": xp.where(has_tail[:, 1:], pieces.frame.high, bounds[:, 1:]),

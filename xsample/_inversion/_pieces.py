@@ -36,7 +36,8 @@ class Frame(NamedTuple):
 
 def move(xp: Namespace, start: Array, arm: Array, step: Array) -> Array:
     """`start`, which lies `arm` past its anchor, with `step` added to its coordinate."""
-    return xp.where(step > -0.5, start + arm * xp.expm1(step), (start - arm) + arm * xp.exp(step))
+    near = start + arm * xp.expm1(step)
+    return xp.rarely(step < -1, lambda: (start - arm) + arm * xp.exp(step), near)
 
 
 def step_to(xp: Namespace, start: Array, arm: Array, x: Array) -> Array:

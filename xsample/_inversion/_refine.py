@@ -110,6 +110,8 @@ def refine(source: Source, frame: Frame, edges: Array, tol: float) -> Fit:
         if evaluations + size * (CELLS + 1) > MOST_EVALUATIONS:
             break
         edges = divide(found.pieces, counts, size)
+    if found.u_error().max() <= tol:  # each piece's own allowance is stricter than their sum's
+        return found
     worst = (for_tol > 1) & (for_tol == _rows.largest(xp, for_tol))
     _rows.refuse(
         xp,

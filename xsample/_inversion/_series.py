@@ -89,6 +89,8 @@ def _outward_sums(xp: Namespace, steps: Array, upper: Array) -> Array:
 class Score(LogDensity):
     """A log density that is known by its slope."""
 
+    can_hide_mass = False
+
     def _integrated(self, x: Array, scores: Array) -> Array:
         """Roughly, by a rule that is exact for the score of a power."""
         xp, a, b = self.xp, scores[:, :-1], scores[:, 1:]
@@ -102,7 +104,7 @@ class Score(LogDensity):
         return _outward_sums(xp, (x[:, 1:] - x[:, :-1]) * mean, x[:, :-1] >= self.center)
 
     def is_blank(self, values: Array) -> Array:
-        return self.xp.zeros_like(values[:, :1], dtype=self.xp.bool)
+        return self.xp.zeros_like(values[..., :1], dtype=self.xp.bool)
 
     def features(self, values: Array) -> None:
         return None

@@ -27,6 +27,9 @@ class Source(abc.ABC):
         moving_ends: whether derivatives may be taken in the ends of the support.
     """
 
+    # Whether its values at two points leave open how much mass lies between them.
+    can_hide_mass = False
+
     def __init__(
         self,
         xp: Namespace,

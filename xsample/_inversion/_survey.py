@@ -25,8 +25,6 @@ class Survey(NamedTuple):
     frame: Frame
     edges: Array
     invalid: Array
-    x: Array
-    values: Array
 
 
 def _geometric(start: float, stop: float, per_octave: float) -> Array:
@@ -55,7 +53,8 @@ def _about_zero(grain: Precision, thorough: bool) -> Array:
     """Most closely spaced at the sizes that people use, and on the numbers that they choose."""
     grids = [1.1 * _offsets(grain.bits), _geometric(-4, 20, 64 if thorough else 16)]
     # A little off, since a formula may be 0 / 0 or have a pole exactly there.
-    grids.append(_round_numbers(2 if thorough else 1, -2, 13) * (1 + 2 * grain.eps))
+    chosen = np.union1d(_round_numbers(1, -6, 16), _round_numbers(2 if thorough else 1, -1, 7))
+    grids.append(np.unique(chosen.round(9)) * (1 + 2 * grain.eps))
     return _mirrored(np.sort(np.concatenate(grids)))
 
 
@@ -123,6 +122,16 @@ class _Probes:
             seen = ~self.source.is_blank(self.source.probe(x)[..., None])[..., 0]
             self.add(x[:, np.convolve(seen.any(axis=0), np.ones(3), "same") > 0], self.first)
 
+    def forget_blanks(self) -> None:
+        """Drop the insides of runs of zeros, which are often most of the probes."""
+        same = (self.values[:, 1:] == self.values[:, :-1]).all(axis=0)
+        blank = self.source.is_blank(self.values[..., None])[..., 0].all(axis=0)
+        kept = np.flatnonzero(
+            np.concatenate([[True], ~(same[1:] & same[:-1] & blank[1:-1]), [True]])
+        )
+        if len(kept) > 8:
+            self.x, self.values = self.x.take(kept, axis=-1), self.values.take(kept, axis=-1)
+
     def zoom(self) -> tuple[Array, Array] | None:
         """The places and widths of the features that the probes are too far apart to resolve."""
         xp, source = self.xp, self.source
@@ -178,6 +187,7 @@ def survey(source: Source, low: Array, high: Array, hints: Array, pieces: int | 
         probes.add_ladders(hints, xp.zeros_like(hints))
     if xp is _rows.EAGER:
         probes.search_harder()
+        probes.forget_blanks()
     if (features := probes.zoom()) is not None:
         probes.add_ladders(*features)
     _, centre, spread = probes.bulk()
@@ -190,10 +200,28 @@ def survey(source: Source, low: Array, high: Array, hints: Array, pieces: int | 
     depth, start, stop, invalid = source.extent(frame, x, probes.values, distance)
     cuts = _rows.take(xp, x, start), _rows.take(xp, x, stop)
     edges = _rows.join(xp, *cuts, centre, _equidistribute(xp, x, p, depth, distance, cuts, pieces))
+    if xp is _rows.EAGER and source.can_hide_mass:
+        edges = _rows.join(xp, edges, _surprises(x, depth, source.grain))
     if (required := source.required_edges(frame)) is not None:
         edges = _rows.join(xp, source.avoid(frame, edges), required)
     edges = xp.sort(xp.clip(rounded(xp, source.grain, edges), *cuts), axis=-1)
-    return Survey(frame, edges, invalid, x, probes.values)
+    return Survey(frame, edges, invalid)
+
+
+def _surprises(x: Array, depth: Array, grain: Precision) -> Array:
+    """Probes that stand out from those around them: a bump or dip that the nodes could miss."""
+    gaps = x[:, 1:] - x[:, :-1]
+    slopes = (depth[:, 1:] - depth[:, :-1]) / gaps
+    turns = np.abs(slopes[:, 1:] - slopes[:, :-1])
+    bends = turns / (gaps[:, 1:] + gaps[:, :-1])
+    heights = turns[:, 3:-3] * np.minimum(gaps[:, 4:-3], gaps[:, 3:-4])
+    odd = (bends[:, 3:-3] > 4 * (bends[:, 6:] + bends[:, :-6])) & (depth[:, 4:-4] < 25)
+    odd &= heights > grain.eps**0.5
+    count = min(odd.sum(axis=-1).max(initial=0), _MOST_FIRST_PIECES)
+    order = np.argsort(~odd, axis=-1, stable=True)[:, :count]
+    return np.where(
+        np.take_along_axis(odd, order, -1), np.take_along_axis(x, order + 4, -1), -np.inf
+    )
 
 
 def _equidistribute(

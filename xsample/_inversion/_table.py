@@ -55,8 +55,8 @@ class QuantileTable(Distribution):
 
     edges = Parameter(at_least=-math.inf, at_most=math.inf, table=True)
     levels = Parameter(table=True)  # of the edges, and one more at each end
-    arms = Parameter(at_least=-math.inf, at_most=math.inf, table=True)
-    coefficients = Parameter(table=True)  # DEGREE for each piece
+    # For each piece, its inner edge, that edge's distance from the anchor, and the coefficients.
+    records = Parameter(at_least=-math.inf, at_most=math.inf, table=True)
     # The Chebyshev coefficients for each piece between the edges, if a density was given.
     log_density = Parameter(at_least=-math.inf, table=True)
     log_p_split = Parameter()
@@ -70,22 +70,14 @@ class QuantileTable(Distribution):
     _has_gaps = True
 
     @property
-    def _has_atoms(self) -> bool:
+    def _has_atoms(self) -> bool:  # type: ignore[override]
         return self.atoms
 
     def __repr__(self) -> str:
         return (
             f"QuantileTable(low={self.low!r}, high={self.high!r}, "
-            f"pieces={self.arms.shape[-1]}, u_error={self.u_error!r})"
+            f"pieces={self.edges.shape[-1] + 1}, u_error={self.u_error!r})"
         )
-
-    def _prepare(self, xp: Namespace, draws: int) -> Distribution:
-        if xp.precision.bits == 64:
-            return self
-        # A table that was built in float64 may reach past the range of float32.
-        _, _, _, tiny, huge = xp.precision
-        arms = xp.where(xp.abs(self.arms) < tiny, xp.copysign(xp.array(tiny), self.arms), self.arms)
-        return self._with(edges=xp.clip(self.edges, -huge, huge), arms=xp.clip(arms, -huge, huge))
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         return self.low, self.high
@@ -97,15 +89,18 @@ class QuantileTable(Distribution):
         return xp.maximum(self.low, -huge), xp.minimum(self.high, huge)
 
     def _piece(self, xp: Namespace, index: Array) -> _Piece:
-        below, above = xp.lookup(self.levels, index), xp.lookup(self.levels, index + 1)
+        below, above = xp.lookup_run(self.levels, index, 2)
+        start, arm, *coefficients = xp.lookup_run(self.records, index * (DEGREE + 2), DEGREE + 2)
+        if xp.precision.bits == 32:  # a table that was built in float64 may reach past its range
+            start, arm = (xp.clip(x, -xp.precision.huge, xp.precision.huge) for x in (start, arm))
         upper = above > 0
         return _Piece(
             upper,
             xp.where(upper, below, above),
             xp.where(upper, above - below, below - above),
-            xp.lookup(self.edges, xp.where(upper, index - 1, index)),
-            xp.lookup(self.arms, index),
-            [xp.lookup(self.coefficients, index * DEGREE + power) for power in range(DEGREE)],
+            start,
+            arm,
+            coefficients,
         )
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
@@ -117,7 +112,7 @@ class QuantileTable(Distribution):
             level = xp.clip(level, -ENDLESS / 2, ENDLESS / 2)
         # Within rounding of a flat stretch of the CDF, the quantile is its left end.
         slack = 4 * xp.precision.eps * (1 + xp.abs(level))
-        piece = self._piece(xp, xp.search(self.levels, level - slack) - 1)
+        piece = self._piece(xp, xp.search(self.levels, level - slack, usual=12.0) - 1)
         t = _edges.clamp(xp, (level - piece.level) / piece.rise, 0.0, 1.0)
         return move(xp, piece.start, piece.arm, piece.step(t))
 
@@ -126,6 +121,7 @@ class QuantileTable(Distribution):
         index = xp.search(self.edges, x, inclusive=True)
         index = xp.rarely(x >= self.high, lambda: xp.search(self.edges, x), index)
         piece = self._piece(xp, index)
+        piece = piece._replace(arm=xp.where(piece.arm == 0, xp.precision.tiny, piece.arm))
         span = piece.step(1.0)
         return index, piece, step_to(xp, piece.start, piece.arm, x), xp.where(span == 0, 1.0, span)
 
@@ -166,7 +162,7 @@ class QuantileTable(Distribution):
 
     def _moment(self, xp: Namespace, centre: Array, power: int) -> Array:
         """Of `x - centre`: by Gauss's rule in the level of each piece, and exactly in the tails."""
-        size, batch = self.arms.shape[-1], (1,) * len(self.batch_shape)
+        size, batch = self.edges.shape[-1] + 1, (1,) * len(self.batch_shape)
         index = xp.reshape(xp.arange(size, dtype=xp.int32, device=xp.device), (-1, *batch))
         piece, beyond = self._piece(xp, index), (index == 0) | (index == size - 1)
         log_tail = xp.where(piece.upper, self.log_q_split, self.log_p_split) - xp.abs(piece.level)

@@ -95,8 +95,8 @@ class Recipe:
         return self._differentiable(frame, xp.convert(edges), xp.array(False))
 
     def _report(self, error: float) -> None:
-        """Division has done what it can, so what is left is rounding."""
-        cause = f"rounding in the function or in x leaves an error of {error:.2g}"
+        """Division has done what it can, so what is left is beyond the floats."""
+        cause = f"rounding, or mass that lies beyond the floats, leaves an error of {error:.2g}"
         if self.demanded and error > self.tol:
             raise _rows.Refusal(f"tol={self.tol:g} cannot be reached: {cause}")
         if error > 1e4 * self.tol:
@@ -104,8 +104,8 @@ class Recipe:
 
     def _traced(self) -> dict[str, Array]:
         xp = self.function.xp
-        source, found = self._start(xp, self.budget // 3)
-        size = self.budget + found.edges.shape[-1] - self.budget // 3
+        source, found = self._start(xp, self.budget // 4)
+        size = self.budget + found.edges.shape[-1] - self.budget // 4
         # Tighter than asked, for the sake of the derivatives.
         tol = max(self.tol / 32, xp.precision.eps)
         edges = _refine.refine_within(source, found.frame, found.edges, tol, size)

@@ -1,0 +1,214 @@
+"""The law of a quantile function that a user wrote."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._autodiff import implicit_root, slope_of
+from .._autodiff._dual import Dual, DualNamespace
+from .._backends import NUMPY, library_of, read
+from .._combinators import _moments
+from .._distribution import Distribution
+from .._formula import Array, broadcast_shapes
+from .._namespace import Namespace, State, shape_of
+from .._operators import StandIn
+from .._parameter import Parameter
+from .._probability import Probability
+from ._function import UserFunction, carries_derivatives, on_scalars
+
+
+def from_quantile(
+    f: Callable[..., Array],
+    *,
+    args: Sequence[Any] = (),
+    backend: Any = None,
+    iccdf: Callable[..., Array] | None = None,
+) -> Distribution:
+    """The law whose quantile function is `f(p, *args)`, which each call evaluates as it is.
+
+    No float lies between `1 - eps / 2` and 1, so the upper tail of `f` ends there. Give
+    `iccdf(q, *args)`, which is `f(1 - q, *args)`, to keep that tail. The CDF is found by bisection.
+    """
+    lower = UserFunction("from_quantile", f, args, backend, 0.382)
+    if iccdf is not None:
+        UserFunction("from_quantile", iccdf, args, lower.xp.api, 0.382)
+    xp, batch = lower.xp, lower.batch_shape
+    # Arrays that go element by element become parameters; the rest is passed on untouched.
+    places = tuple(i for i, x in enumerate(lower.args) if _is_elementwise(x, batch))
+    others = tuple(None if i in places else x for i, x in enumerate(lower.args))
+    on_host = xp.library is NUMPY
+    d = QuantileFunction(
+        like=0.0 if on_host and not batch else xp.zeros(batch, dtype=xp.dtype, device=xp.device),
+        arguments=tuple(Argument(value=lower.args[i]) for i in places),
+        lower=_Bound(f, others, places, on_host, lower.scalar),
+        upper=iccdf and _Bound(iccdf, others, places, on_host, lower.scalar),
+    )
+    if not lower.traced:
+        _check(lower)
+    return d
+
+
+def _is_elementwise(x: Any, batch: tuple[int, ...]) -> bool:
+    with contextlib.suppress(ValueError):
+        fits = broadcast_shapes(shape_of(x), batch) == batch
+        return fits and "float" in str(getattr(x, "dtype", ""))
+    return False
+
+
+def _check(function: UserFunction) -> None:
+    batch, p = function.batch_shape, 1 / (1 + np.exp(np.linspace(12.0, -12.0, 255)))
+    with np.errstate(all="ignore"):
+        x = function.from_host(np.broadcast_to(p.reshape(-1, *(1,) * len(batch)), (len(p), *batch)))
+        x = x.reshape(len(p), -1)
+        slack = function.xp.precision.eps**0.75 * (np.abs(x[1:]) + np.abs(x[191] - x[63]))
+        faults = {"is NaN": np.isnan(x), "decreases": x[1:] < x[:-1] - slack}
+    for fault, bad in faults.items():
+        if bad.any():
+            place = p[np.argmax(bad.any(axis=1))]
+            raise ValueError(f"from_quantile: the function {fault} at p = {place:.6g}")
+
+
+class _Bound:
+    """A function with the arguments that are not parameters, for the arrays of any namespace."""
+
+    def __init__(
+        self,
+        f: Callable[..., Array],
+        others: tuple[Any, ...],
+        places: tuple[int, ...],
+        on_host: bool,
+        scalar: bool,
+    ) -> None:
+        self.f, self.others, self.places = f, others, places
+        self.on_host, self.scalar = on_host, scalar
+
+    def __repr__(self) -> str:
+        return getattr(self.f, "__name__", repr(self.f))
+
+    def _apply(self, p: Array, *parameters: Array) -> Array:
+        given = dict(zip(self.places, parameters, strict=True))
+        args = [given.get(i, x) for i, x in enumerate(self.others)]
+        return on_scalars(self.f, p, args) if self.scalar else self.f(p, *args)
+
+    def __call__(self, xp: Namespace, *arrays: Array) -> Array:
+        if isinstance(arrays[0], StandIn) or not self.on_host or library_of(arrays[0]) is None:
+            x = self._apply(*arrays)
+            return x if isinstance(x, StandIn) or x.dtype == xp.dtype else xp.astype(x, xp.dtype)
+        # The function takes NumPy arrays, and these are another library's.
+        if not any(map(carries_derivatives, arrays)):
+            with np.errstate(all="ignore"):
+                return xp.asarray(xp.convert(np.asarray(self._apply(*map(read, arrays)))))
+        with contextlib.suppress(TypeError, RuntimeError):
+            return self._apply(*arrays)
+        # NumPy's ufuncs hand a dual number over to the namespace that it stands in for.
+        dual = DualNamespace(xp)
+        return dual.split(self._apply(*[Dual(dual, x, {(0, 0): 1.0}) for x in arrays]))[0]
+
+
+class Argument(Distribution):
+    """Holds one parameter, so that a tree can have any number of them."""
+
+    value = Parameter(at_least=-math.inf, at_most=math.inf)
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+class QuantileFunction(Distribution):
+    """What `from_quantile` returns."""
+
+    # Zeros that give calls the batch shape and backend of what the function closes over.
+    like = Parameter()
+    arguments: tuple[Argument, ...]
+    lower: _Bound
+    upper: _Bound | None
+    # Built for each call
+    low = Parameter()
+    high = Parameter()
+
+    _has_gaps = True
+
+    def __repr__(self) -> str:
+        return f"QuantileFunction({self.lower!r}, args={self.arguments!r})"
+
+    def _at(self, xp: Namespace, upper: Array, tail: Array, *, inside: bool = True) -> Array:
+        parameters, tail = [argument.value for argument in self.arguments], tail + self.like
+        if self.upper is None:
+            rest = xp.minimum(1 - tail, 1 - xp.precision.eps / 2) if inside else 1 - tail
+            return self.lower(xp, xp.where(upper, rest, tail), *parameters)
+        below = self.lower(xp, xp.guard(~upper, tail, 0.5), *parameters)
+        return xp.where(upper, self.upper(xp, xp.guard(upper, tail, 0.5), *parameters), below)
+
+    def _prepare(self, xp: Namespace, draws: int) -> Distribution:
+        ends = {}
+        for name, upper in (("low", False), ("high", True)):
+            end = xp.stop_gradient(self._at(xp, xp.array(upper), xp.array(0.0), inside=False))
+            end = xp.where(xp.isnan(end), math.inf if upper else -math.inf, end)
+            if xp.framework_autodiff:  # at the very end, a formula's derivative is often NaN
+                tail = xp.where(xp.isfinite(end), xp.precision.eps, 0.5)
+                end = xp.with_value(
+                    xp.where(tail < 0.5, self._at(xp, xp.array(upper), tail), 0.0), end
+                )
+            ends[name] = end
+        return self._with(**ends)
+
+    def _support(self, xp: Namespace) -> tuple[Array, Array]:
+        return self.low, self.high
+
+    def _quantile(self, xp: Namespace, u: Probability) -> Array:
+        return self._at(xp, u.upper, u.tail if u.floor else xp.maximum(u.tail, xp.precision.tiny))
+
+    def _slope(self, xp: Namespace, upper: Array, tail: Array) -> Array:
+        """Of the quantile in its tail probability."""
+        with contextlib.suppress(TypeError, AttributeError):
+            if not xp.framework_autodiff:
+                return slope_of(xp, lambda t: self._at(t.xp, upper, t), tail)
+            return slope_of(xp, lambda t: self._at(xp, upper, t), tail)
+        # A function that cannot be differentiated: central differences, of fourth order.
+        step = xp.precision.eps**0.2 * tail
+        if self.upper is None:
+            step = xp.where(upper, xp.maximum(1 - (1 - step), xp.precision.eps / 2), step)
+        near, far = (
+            self._at(xp, upper, tail + k * step) - self._at(xp, upper, tail - k * step)
+            for k in (1, 2)
+        )
+        return (8 * near - far) / (12 * step)
+
+    def _probability(self, xp: Namespace, x: Array) -> tuple[Array, Array]:
+        target, plain = xp.stop_gradient(x), self._map(xp.stop_gradient)
+        upper = target >= plain._at(xp, xp.array(False), xp.array(0.5))
+
+        def halve(count: Array, bracket: State) -> tuple[State, bool]:
+            outer, inner = bracket
+            middle = xp.where(
+                4 * outer < inner, xp.sqrt(outer) * xp.sqrt(inner), (outer + inner) / 2
+            )
+            inward = (plain._at(xp, upper, middle) <= target) ^ upper
+            return (xp.where(inward, middle, outer), xp.where(inward, inner, middle)), False
+
+        def newton_step(tail: Array) -> tuple[Array, Array]:
+            slope = self._slope(xp, upper, tail)
+            return self._at(xp, upper, tail) - x, xp.where(
+                slope == 0, 0.0, 1 / xp.where(slope == 0, 1.0, slope)
+            )
+
+        outer, inner = xp.loop(halve, (xp.precision.tiny, 0.5), xp.precision.bits + 2)
+        return upper, implicit_root(xp, xp.where(upper, inner, outer), newton_step)
+
+    def _cdf(self, xp: Namespace, x: Array) -> Probability:
+        return Probability(xp, *self._probability(xp, x))
+
+    def _logpdf(self, xp: Namespace, x: Array) -> Array:
+        return -xp.log(xp.abs(self._slope(xp, *self._probability(xp, x))))
+
+    def _mean(self, xp: Namespace) -> Array:
+        median = self._at(xp, xp.array(False), xp.array(0.5))
+        return _moments.mean(xp, self, xp.stop_gradient(median))
+
+    def _variance(self, xp: Namespace) -> Array:
+        return _moments.variance(xp, self, self._mean(xp))
