@@ -1,6 +1,7 @@
 """Quantiles of the gamma and beta families over the whole range of shapes, against mpmath."""
 
 import functools
+import itertools
 from typing import NamedTuple
 
 import mpmath as mp
@@ -100,17 +101,19 @@ def quantile(family, method):
     return lambda *arrays: getattr(getattr(xs, family)(*arrays[:-1]), method)(arrays[-1])
 
 
-def each(*targets):
-    calls = [(family, method) for family in LAWS for method in ("icdf", "ilogccdf")]
-    rows = [(*call, target) for call in calls for target in targets]
+def each(*targets, compiled=()):
+    """The targets that compile, which is slow, run one method of the two underlying laws."""
+    rows = list(itertools.product(LAWS, ("icdf", "ilogccdf"), targets))
+    rows += itertools.product(("Gamma", "Beta"), ("ilogccdf",), compiled)
     return pytest.mark.parametrize(
         ("family", "method", "target"), rows, ids=str, indirect=["target"]
     )
 
 
 @each(
-    *[Target("numpy", dtype, path) for dtype in ("float64", "float32") for path in ("", "fused")],
-    Target("jax", "float32"),
+    Target("numpy", "float64"),
+    Target("numpy", "float32"),
+    compiled=[Target("numpy", "float64", "fused"), Target("jax", "float32")],
 )
 def test_quantiles(family, method, target):
     inputs, truth = sweep(family, method)
@@ -118,7 +121,7 @@ def test_quantiles(family, method, target):
     assert_within(found.astype(float), truth.x, K * target.eps * truth.scale, target, method)
 
 
-@each(Target("torch", "float64"), Target("torch", "float32"))
+@each(Target("torch", "float64"), Target("torch", "float32"), Target("torch", "float64", "ops"))
 def test_gradients(family, method, target):
     inputs, truth = sweep(family, method)
     found = np.array(target.gradients(quantile(family, method), *inputs), float).T

@@ -209,17 +209,15 @@ def unscore(xp: Namespace, a: Array, b: Array, score: Array) -> Array:
     return xp.where(above, 1 - nearer, nearer)
 
 
-def _admits(a: Array, b: Array) -> Array:
-    return (a > 0) & (b > 0) & (a < math.inf) & (b < math.inf)
-
-
 def betainc(xp: Namespace, a: Array, b: Array, x: Array) -> Array:
-    valid = _admits(a, b) & (x >= 0) & (x <= 1)
-    return xp.where(valid, cdf(xp, a, b, x, 1 - x).p, math.nan)
+    p = xp.where(x == 0, _gamma.from_end(xp, a, b * x), cdf(xp, a, b, x, 1 - x).p)
+    p = xp.where(x == 1, 1 - _gamma.from_end(xp, b, a * (1 - x)), p)
+    return xp.where(_gamma.admits(a) & _gamma.admits(b) & (x >= 0) & (x <= 1), p, math.nan)
 
 
 def betaincinv(xp: Namespace, a: Array, b: Array, p: Array) -> Array:
     valid, u = Probability.read(xp, "p", p)
     x = unscore(xp, a, b, _score.quantile(xp, BetaLaw, (a, b), u))
-    x = xp.where(u.tail == 0, xp.where(u.upper, 1.0, 0.0), x)
-    return xp.where(valid & _admits(a, b), x, math.nan)
+    x = xp.where(p == 0, _gamma.from_end(xp, a, p / b), x)
+    x = xp.where(p == 1, 1 - _gamma.from_end(xp, b, (1 - p) / a), x)
+    return xp.where(valid & _gamma.admits(a) & _gamma.admits(b), x, math.nan)

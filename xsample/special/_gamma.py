@@ -109,16 +109,26 @@ def log_kernel(xp: Namespace, a: Array, x: Array) -> Array:
     return law.log_kernel(law.offset(x))
 
 
+def admits(a: Array) -> Array:
+    return (a > 0) & (a < math.inf)
+
+
+def from_end(xp: Namespace, shape: Array, distance: Array) -> Array:
+    """A `distance` of 0 from an end, which keeps its slope only if the density there is finite."""
+    return xp.where(shape == 1, distance, 0.0)
+
+
 def _integral(xp: Namespace, form: str, a: Array, x: Array) -> Array:
-    valid = (a > 0) & (a < math.inf) & (x >= 0)
-    return xp.where(valid, getattr(cdf(xp, a, x), form), math.nan)
+    u, end = cdf(xp, a, x), Probability(xp, x > 0, xp.where(x > 0, 0.0, from_end(xp, a, x)))
+    value = xp.where((x == 0) | (x == math.inf), getattr(end, form), getattr(u, form))
+    return xp.where(admits(a) & (x >= 0), value, math.nan)
 
 
 def _inverse(xp: Namespace, form: str, a: Array, level: Array) -> Array:
     valid, u = Probability.read(xp, form, level)
     x = _score.unscore(xp, _score.quantile(xp, GammaLaw, (a,), u), centre(xp, a))
-    x = xp.where(u.tail == 0, xp.where(u.upper, math.inf, 0.0), x)
-    return xp.where(valid & (a > 0) & (a < math.inf), x, math.nan)
+    x = xp.where(u.tail == 0, xp.where(u.upper, math.inf, from_end(xp, a, u.tail)), x)
+    return xp.where(valid & admits(a), x, math.nan)
 
 
 def gammainc(xp: Namespace, a: Array, x: Array) -> Array:

@@ -24,7 +24,7 @@ from ._gamma_coefficients import TEMME
 LEAST_REACH = 2.0
 # Below this shape the power series is used. From it on, no denominator of the fraction can vanish.
 _SERIES_SHAPE = 1.5
-_TERMS = {32: 28, 64: 64}
+_TERMS = {32: 18, 64: 50}
 _UNIFORM_SHAPE, _UNIFORM_TERMS, _UNIFORM_WIDTH = {32: 20.0, 64: 50.0}, {32: 6, 64: 14}, 0.3
 _ATANH = {bits: tuple(1 / (2 * n + 3) for n in range(count)) for bits, count in ((32, 5), (64, 13))}
 
@@ -119,10 +119,9 @@ def _sum(xp: Namespace, terms: Expansion, by_series: Array, skip: Array) -> Arra
     Steed's method turns it into a series, so one loop with one division sums either.
     """
     a, unit, share, bx, x, y, deficit = terms
-    tolerance = xp.precision.eps / 8
 
     def step(count: Array, state: State) -> tuple[State, Array]:
-        inverse, term, total, size = state
+        inverse, term, total, *size = state
         n = count + 1
         # In units of a + 1: a + n - 1, a + n, and a + 2n - 3, a + 2n - 1, a + 2n + 1.
         last, this = share + count * unit, share + n * unit
@@ -134,14 +133,19 @@ def _sum(xp: Namespace, terms: Expansion, by_series: Array, skip: Array) -> Arra
         inverse = 1 / xp.where(by_series, n * this, denominator + falling * rest)
         factor = xp.where(by_series, last, rest) * inverse
         term = -term * falling * factor
+        if not size:
+            return (inverse, term, total + term), False
         # At a whole b the terms stop, but their derivatives do not: `size` is kept from vanishing.
-        size = size * xp.stop_gradient(xp.abs(factor) * xp.maximum(xp.abs(falling), x / 64))
-        return (inverse, term, total + term, size), ~(size > tolerance)
+        factor, falling, least = map(xp.stop_gradient, (factor, falling, x))
+        bound = size[0] * xp.abs(factor) * xp.maximum(xp.abs(falling), least / 64)
+        return (inverse, term, total + term, bound), ~(bound > xp.precision.eps / 8)
 
     first = 1 / (share * (deficit + 1))
-    size = xp.where(skip, 0.0, xp.where(by_series, 1 / xp.stop_gradient(a), 1.0))
     term, total = xp.where(by_series, 1.0, first), xp.where(by_series, 0.0, first)
-    return xp.loop(step, (first / (share - unit), term, total, size), _TERMS[xp.precision.bits])[2]
+    state: State = (first / (share - unit), term, total)
+    if xp.can_skip():
+        state += (xp.where(skip, 0.0, xp.where(by_series, 1 / xp.stop_gradient(a), 1.0)),)
+    return xp.loop(step, state, _TERMS[xp.precision.bits])[2]
 
 
 def is_central(xp: Namespace, shape: Array, offset: Array) -> Array:
@@ -163,7 +167,7 @@ def uniform(xp: Namespace, shape: Array, skew: Array, eta: Array, log_kernel: Ar
         coefficient = (taylor * skew if n % 2 else taylor) + (n + 1) * inverse * second
         total, following, second = total * eta + coefficient, coefficient, following
     upper, root = eta > 0, xp.sqrt(shape)
-    mills = _normal.mills_ratio(xp, xp.abs(eta) * root)
+    mills = _normal.mills_ratio(xp, xp.where(upper, eta, -eta) * root)
     ratio = (mills * root * (1 + second * inverse) + xp.where(upper, total, -total)) * inverse
     return Tail(upper, log_kernel + xp.log(ratio), ratio)
 

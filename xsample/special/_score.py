@@ -39,11 +39,8 @@ Kind: TypeAlias = Callable[..., Law]  # (xp, *shapes)
 
 def quantile(xp: Namespace, kind: Kind, shapes: Sequence[Array], u: Probability) -> Array:
     """The score at `u`, which is strictly between 0 and 1."""
-    plain = xp
-    while plain.order:
-        plain = plain.api
     args = [xp.stop_gradient(x) for x in (*u.arrays(), *shapes)]
-    return differentiable(xp, kind, shapes, u, plain.subroutine(_solver(kind), *args)[0])
+    return differentiable(xp, kind, shapes, u, xp.subroutine(_solver(kind), *args)[0])
 
 
 def differentiable(
@@ -84,7 +81,7 @@ def _solver(kind: Kind) -> Callable[..., State]:
 
 def _solve(xp: Namespace, law: Law, u: Probability) -> Array:
     eps, log_p, log_q = xp.precision.eps, u.log_p, u.log_q
-    small = 0.5 * eps ** (1 / 3) / xp.sqrt(1 + law.shape)
+    small = 3 * eps ** (1 / 3) / xp.sqrt(1 + law.shape)
 
     def step(count: Array, state: State) -> tuple[State, Array]:
         (score,) = state
@@ -93,12 +90,13 @@ def _solve(xp: Namespace, law: Law, u: Probability) -> Array:
         miss, ratio = target - tail.log, xp.where(tail.upper, -tail.ratio, tail.ratio)
         newton = miss * ratio
         # The log of the tail is modelled as an exponential. That converges cubically like Halley's
-        # method, and is nearly exact far out, where the curvature itself is lost in rounding.
-        curve = xp.where(tail.log < -0.01 / eps, 0.0, miss * (kernel_slope * ratio - 1))
+        # method, and is nearly exact far out, until the curvature is lost in rounding.
+        lost = tail.log < -0.01 / eps
+        curve = xp.where(lost, 0.0, miss * (kernel_slope * ratio - 1))
         curve = xp.maximum(curve, -0.9)
         move = newton * xp.where(xp.abs(curve) > eps, xp.log1p(curve) / curve, 1.0)
         move = xp.where(xp.isfinite(move), move, 0.0)
-        settled = xp.abs(move) < small + 2 * eps * xp.abs(score)
+        settled = xp.abs(move) < xp.where(lost, 0.0, small) + 2 * eps * xp.abs(score)
         return (score + move,), settled | ~(xp.abs(miss) > -8 * eps * target)
 
     (score,) = xp.loop(step, (law.guess(u),), _STEPS[xp.precision.bits])
