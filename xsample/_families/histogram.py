@@ -1,6 +1,5 @@
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 from .. import _edges
@@ -21,9 +20,8 @@ class Histogram(Distribution):
 
     edges = Parameter(table=True)
     weights = Parameter(at_least=0, table=True)
-    # Built for each call
+    # Built for each call, when `weights` is normalised too
     levels = Parameter(table=True)
-    total = Parameter()
     low = Parameter()
     high = Parameter()
 
@@ -47,12 +45,10 @@ class Histogram(Distribution):
         yield xp.all(self.weights == 0, axis=-1), "weights must not all be zero"
 
     def _prepare(self, xp: Namespace, draws: int) -> Distribution:
-        levels, total = _masses.signed_levels(xp, self.weights)
-        low, high = (
-            xp.where(xp.isnan(total[..., 0]), math.nan, xp.lookup(self.edges, end))
-            for end in _masses.occupied(xp, levels)
-        )
-        return self._with(levels=levels, total=total[..., 0], low=low, high=high)
+        weights = _masses.summable(xp, self.weights)
+        levels, total = _masses.signed_levels(xp, weights)
+        low, high = (xp.lookup(self.edges, end) for end in _masses.occupied(xp, levels))
+        return self._with(levels=levels, weights=weights / total, low=low, high=high)
 
     def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution | None:
         if not _masses.fits(self.edges, low, high):
@@ -69,14 +65,16 @@ class Histogram(Distribution):
 
     def _bin(self, xp: Namespace, index: Array) -> tuple[Array, Array, Array]:
         """The edges and the probability of a bin."""
-        mass = xp.lookup(self.weights, index) / self.total
-        return xp.lookup(self.edges, index), xp.lookup(self.edges, index + 1), mass
+        return *xp.lookup_run(self.edges, index, 2), xp.lookup(self.weights, index)
 
     def _bin_of(self, xp: Namespace, x: Array) -> Array:
         index = xp.search(self.edges, x, inclusive=True)
         return xp.rarely(x >= self.high, lambda: xp.search(self.edges, self.high), index) - 1
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
+        if u.floor > 0:  # or XLA would run the generator again for each step of the search
+            signed = xp.stored(xp.where(u.upper, -u.tail, u.tail))
+            u = Probability(xp, signed < 0, xp.abs(signed), floor=u.floor)
         index, remainder = _masses.locate(xp, self.levels, u)
         left, right, mass = self._bin(xp, index)
         distance = (right - left) * (remainder / mass)
@@ -100,7 +98,7 @@ class Histogram(Distribution):
         return mass / (right - left)
 
     def _average(self, xp: Namespace, values: Array) -> Array:
-        return xp.sum(self.weights / self.total[..., None] * values, axis=-1)
+        return xp.sum(self.weights * values, axis=-1)
 
     def _mean(self, xp: Namespace) -> Array:
         return self._average(xp, 0.5 * self.edges[..., :-1] + 0.5 * self.edges[..., 1:])
