@@ -121,6 +121,9 @@ class JaxOperations(Backend):
         unused = x != x if x.dtype.kind == "f" else x == jnp.iinfo(x.dtype).min
         return lax.div(x, jnp.where(unused, 2, 1).astype(x.dtype))
 
+    def matmul(self, a: Array, b: Array) -> Array:
+        return jnp.matmul(a, b, precision="highest")  # accelerators would drop half the bits
+
     def running_maximum(self, table: Array) -> Array:
         return lax.cummax(table, table.ndim - 1)
 
