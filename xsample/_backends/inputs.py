@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import numbers
+import sys
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._formula import Array
-from .._namespace import is_number
+from .._namespace import is_number, shape_of
 from . import compiling, library_of
 from .numpy import Untyped
+
+_LARGEST = int(sys.float_info.max)
 
 
 def as_input(x: Any, what: str, *, copy: bool = False) -> Array:
     """A Python number, a NumPy array of reals, or a framework's array as it is."""
     if is_number(x):
+        if type(x) is int and not compiling() and abs(x) > _LARGEST:
+            raise ValueError(f"{what} is too large for a float")
         return x
     library = library_of(x)
     if library is not None and not (copy and library.lazy):
@@ -24,12 +30,14 @@ def as_input(x: Any, what: str, *, copy: bool = False) -> Array:
         return x
     if isinstance(x, float):
         return float(x)
-    if isinstance(x, (list, tuple)) and (first := _framework_array_in(x)) is not None:
-        return library_of(first).stack([as_input(item, what) for item in x], first)  # type: ignore[union-attr]
+    entries = _entries_of(x) if isinstance(x, (list, tuple)) else [x]
+    arrays = [entry for entry in entries if entry is not x and library_of(entry) is not None]
+    if arrays:
+        return _stacked(x, arrays, what)
     if compiling():
         return np.asarray(x, dtype=np.float64)
-    if type(x).__name__ in ("MaskedArray", "MaskedConstant"):
-        raise TypeError(f"{what} is a masked array: fill or drop the masked entries first")
+    if any(map(_is_masked, entries)):
+        raise TypeError(f"{what} holds a masked array: fill or drop the masked entries first")
     array = _real_array(x, what)
     if not array.dtype.isnative or array.dtype.itemsize > 8:
         array = array.astype(array.dtype.newbyteorder("=") if array.itemsize <= 8 else np.float64)
@@ -39,13 +47,36 @@ def as_input(x: Any, what: str, *, copy: bool = False) -> Array:
     return array.view(Untyped) if isinstance(x, (list, tuple, range, numbers.Rational)) else array
 
 
-def _framework_array_in(items: list[Any] | tuple[Any, ...]) -> Array | None:
+def _entries_of(items: list[Any] | tuple[Any, ...]) -> list[Any]:
+    """What nested lists hold besides Python numbers."""
+    if not compiling() and set(map(type, items)) <= {float, int}:  # quick for a long list
+        return []
+    entries = []
     for item in items:
         if isinstance(item, (list, tuple)):
-            item = _framework_array_in(item)
-        if library_of(item) is not None:
-            return item
-    return None
+            entries += _entries_of(item)
+        elif not is_number(item):
+            entries.append(item)
+    return entries
+
+
+def _stacked(items: Sequence[Any], arrays: list[Array], what: str) -> Array:
+    """One array from a list that holds a framework's `arrays`, in the widest of their types."""
+    like, library = arrays[0], library_of(arrays[0])
+    assert library is not None
+    for array in arrays:
+        if (other := library_of(array)) is not None and other is not library:
+            raise TypeError(f"{what} mixes {library.name} and {other.name} arrays")
+        like = array if library.dtype_name(array.dtype) == "float64" else like
+    rows = [as_input(item, what) for item in items]
+    if any(shape_of(row) != shape_of(rows[0]) for row in rows):
+        raise ValueError(f"{what} is ragged: its rows differ in length")
+    return library.stack(rows, like)
+
+
+def _is_masked(x: object) -> bool:
+    module = sys.modules.get("numpy.ma")  # imported on demand, and slowly
+    return module is not None and isinstance(x, module.MaskedArray)
 
 
 def _real_array(x: Any, what: str) -> Array:
@@ -59,7 +90,10 @@ def _real_array(x: Any, what: str) -> Array:
     if kind == "O":
         strays = [item for item in array.flat if not _is_real(item)]
         if not strays:
-            return array.astype(np.float64)
+            try:
+                return array.astype(np.float64)
+            except OverflowError:
+                raise ValueError(f"{what} is too large for a float") from None
         found = f"text ({strays[0]!r})" if isinstance(strays[0], str) else repr(strays[0])
     else:
         found = {"c": "complex", "U": "text", "S": "text", "T": "text"}.get(kind, str(array.dtype))

@@ -94,22 +94,22 @@ class PowerLaw(Distribution):
         return power - xp.log(head) - xp.log(expm1_over(xp, -rate, span))
 
     def _moment(self, xp: Namespace, order: int) -> Array:
-        """`E[x**order]`, over the head to that power."""
-        rising, _, rate, span = self._decay(xp)
+        rising, head, rate, span = self._decay(xp)
         decay = rate + xp.where(rising, float(order), -float(order))
-        shifted = xp.where(decay < 0, xp.exp(-decay * span), 1.0)
-        return shifted * expm1_over(xp, -xp.abs(decay), span) / expm1_over(xp, -rate, span)
+        size = xp.where(decay < 0, self.high * xp.exp(-rate * span / order), head)
+        masses = expm1_over(xp, -xp.abs(decay), span) / expm1_over(xp, -rate, span)
+        return size * masses if order == 1 else size * masses * size
 
     @moment
     def _mean(self, xp: Namespace) -> Array:
         unbounded = (self.high == math.inf) & (self.exponent >= -2)
-        return xp.where(unbounded, math.inf, self._decay(xp)[1] * self._moment(xp, 1))
+        return xp.where(unbounded, math.inf, self._moment(xp, 1))
 
     @moment
     def _variance(self, xp: Namespace) -> Array:
         # With S(y) = sinh(y) / y, c = exponent + 2 and h = span / 2, the variance over the squared
         # mean is (1 - S(h)**2 / S(c h)**2) / (c**2 - 1). Narrow laws need that, or its series.
-        _, head, _, span = self._decay(xp)
+        span = _span(xp, self.low, self.high)
         c, h = xp.abs(self.exponent + 2), 0.5 * span
         sinhc, stretched = (xp.exp(-y) * expm1_over(xp, 2 * y, 1.0) for y in (h, c * h))
         term, power, quotient = 0.0, 1.0, 0.0
@@ -118,11 +118,10 @@ class PowerLaw(Distribution):
             quotient = quotient + term / float(math.factorial(2 * n + 1))
         short = quotient * (sinhc + stretched) / stretched**2
         ratio = xp.exp((1 - c) * h) * c * xp.expm1(-span) / xp.expm1(-c * span)
-        first = self._moment(xp, 1)
-        relative = xp.where(c > 2, (1 - ratio**2) / (c * c - 1), self._moment(xp, 2) / first**2 - 1)
-        relative = xp.where(xp.maximum(c, 1.0) * h < 2, short, relative)
-        unbounded = (self.high == math.inf) & (self.exponent >= -3)
-        return xp.where(unbounded, math.inf, (head * first) ** 2 * relative)
+        mean, is_short = self._moment(xp, 1), xp.maximum(c, 1.0) * h < 2
+        narrow = mean * xp.where(is_short, short, (1 - ratio**2) / (c * c - 1)) * mean
+        variance = xp.where(is_short | (c > 2), narrow, self._moment(xp, 2) - mean * mean)
+        return xp.where((self.high == math.inf) & (self.exponent >= -3), math.inf, variance)
 
 
 def _span(xp: Namespace, low: Array, high: Array) -> Array:
