@@ -65,6 +65,22 @@ def test_host_data_is_not_rounded_to_float32():
     assert x.item() == 0.1
 
 
+@pytest.mark.parametrize("loc", [np.float32(0), jnp.zeros(()), torch.zeros(())], ids=range(3))
+def test_a_python_probability_keeps_its_upper_tail_in_float32(loc):
+    p, z = [0, 0.25, 1 - 2.0**-40, 1, -0.1, 1.1], [-np.inf, -0.67448975, 7.04770026, np.inf]
+    np.testing.assert_allclose(xs.Normal(loc).icdf(p), [*z, np.nan, np.nan], rtol=1e-6)
+    np.testing.assert_allclose(xs.Normal(loc).iccdf(p[2]), -z[2], rtol=1e-6)
+
+
+def test_jax_in_its_strict_modes():
+    def loss(rate):
+        return xs.Exponential(rate=rate).sample(4, rng=0).sum()
+
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        gradient = jax.grad(loss)(jnp.ones(3))
+    np.testing.assert_allclose(gradient, -xs.Exponential().sample((4, 3), rng=0).sum(0), rtol=1e-6)
+
+
 def test_jax_weak_types_have_no_say():
     with jax.enable_x64():
         draw = jax.jit(lambda scale: xs.Normal(jnp.zeros(2, "float32"), scale).sample(rng=0))

@@ -94,6 +94,13 @@ def test_key_is_a_pytree_that_folds_in_tracers():
     np.testing.assert_allclose(draw(xs.Key(9), 4), expected, rtol=1e-6)
 
 
+def test_a_seed_may_be_traced():
+    draw = jax.jit(lambda seed: xs.Normal().sample(3, rng=seed))
+    np.testing.assert_allclose(draw(42), xs.Normal().sample(3, rng=42), rtol=1e-6)
+    with jax.enable_x64():
+        np.testing.assert_allclose(draw(2**40 + 1), xs.Normal().sample(3, rng=2**40 + 1))
+
+
 def test_a_traced_key_chooses_jax():
     x = jax.jit(lambda key: xs.Normal().sample(3, rng=key.fold_in(1)))(xs.Key(9))
     np.testing.assert_allclose(x, xs.Normal().sample(3, rng=xs.Key(9).fold_in(1)), rtol=1e-6)

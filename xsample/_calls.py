@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from . import _atoms, _checks, _edges
 from ._backends import Backend, Program, compiling, read, resolve
 from ._backends.inputs import as_input
@@ -76,11 +78,22 @@ def evaluate(d: Distribution, function: Callable[..., Array], form: str, x: Any)
             f"the batch shape {d.batch_shape}"
         ) from None
     if not d.is_discrete:
+        if function is _edges.quantile_of and xp.precision.bits == 32:
+            form, x = _keep_upper_tail(form, x)
         return _run(xp, d, outline, (function, form, 1), [xp.convert(x)], shape, dtype)
     xp, task = xp.widened(), (_AT_ATOMS[function], (form, dtype), 1)
     if function is _edges.quantile_of and d._is_integer:
         return _run_for_counts(xp, d, outline, task, [xp.convert(x)], shape, form, x)
     return _run(xp, d, outline, task, [xp.convert(x)], shape, dtype)
+
+
+def _keep_upper_tail(form: str, level: Array) -> tuple[str, Array]:
+    """A double on the host becomes a signed tail, since float32 would round it towards 1."""
+    double = type(level) is float or (isinstance(level, np.ndarray) and level.dtype == np.float64)
+    if form not in ("p", "q") or not double or compiling():
+        return form, level
+    signed = np.where(level > 0.5, -(1 - level), np.abs(level))
+    return "signed_" + form, np.where((level >= 0) & (level <= 1), signed, math.nan)
 
 
 def summarize(d: Distribution, name: str) -> Array:

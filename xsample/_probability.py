@@ -74,7 +74,15 @@ class Probability:
 
     @staticmethod
     def read(xp: Namespace, form: str, level: Array) -> tuple[Array, Probability]:
-        """Where a user's "p", "q", "log_p" or "log_q" is a probability, and that probability."""
+        """Where a user's "p", "q", "log_p" or "log_q" is a probability, and that probability.
+
+        A "signed_p" is `p` or else `-q`, whichever is the smaller, and a "signed_q" the reverse.
+        """
+        if form.startswith("signed"):
+            valid = ~xp.isnan(level)
+            tail = xp.guard(valid, xp.abs(level), 0.5)
+            u = Probability(xp, xp.copysign(xp.array(1.0), level) < 0, tail)
+            return valid, u if form == "signed_p" else u.complement()
         logarithmic = form.startswith("log")
         valid = level <= 0 if logarithmic else (level >= 0) & (level <= 1)
         level = xp.guard(valid, level, -1.0 if logarithmic else 0.5)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -231,6 +232,14 @@ class _WidenedBackend(JaxBackend):
         return jax_float64.Operand.of(x) if dtype is None else super().convert(x, dtype)
 
 
+@contextlib.contextmanager
+def _standard_promotion() -> Iterator[None]:
+    """Formulas broadcast by design, however strict the user has made JAX."""
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
+
+
+@_standard_promotion()
 def _run(dtype: str, program: Program, shape: Shape, sharding: Any, args: Sequence[Array]) -> Array:
     def call(args: Sequence[Array]) -> Array:
         return program(JaxBackend(dtype), shape, args)
@@ -273,10 +282,12 @@ _with_value.defjvp(lambda args, tangents: (_with_value(*args), tangents[0]))
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+@_standard_promotion()
 def _elementwise(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
     return formula(JaxOperations(dtype), [jnp.asarray(arg) for arg in args])
 
 
+@_standard_promotion()
 def _elementwise_jvp(dtype: str, formula: Formula, primals: Any, tangents: Any) -> Any:
     varying = {
         position: tangent
@@ -330,6 +341,10 @@ class JaxLibrary(Library):
 
     def key_words(self, key: Array) -> tuple[Array, Array]:
         typed = jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key)
+        if not typed and key.ndim == 0 and key.dtype.kind in "iu":  # a seed, as jit passes it
+            if (seed := self.read(key)) is not None and seed < 0:
+                raise ValueError(f"a seed must be in [0, 2**64), not {seed}")
+            return (key >> 32 if key.dtype.itemsize == 8 else 0), key
         if not typed and (key.dtype != np.uint32 or key.ndim == 0):
             raise TypeError(
                 f"rng is a JAX array of {key.dtype}, not a key: use jax.random.key(seed)"
