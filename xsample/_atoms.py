@@ -124,8 +124,7 @@ def mass_of(xp: Namespace, d: Distribution, options: Any, x: Array) -> Array:
 def cdf_below(xp: Namespace, d: Distribution, x: Array) -> Probability:
     """The probability of less than `x`."""
     x = xp.stop_gradient(xp.array(x))
-    before = xp.ceil(x) - 1 if d._is_integer else -_edges.next_above(xp, -x)
-    return _edges.cdf(xp, d, xp.where(xp.isfinite(x), before, x))
+    return _edges.cdf(xp, d, xp.where(xp.isfinite(x), d._just_below(xp, x), x))
 
 
 def log_mass_between(xp: Namespace, start: Probability, end: Probability) -> Array:

@@ -256,6 +256,14 @@ class Distribution(Node):
         """This prepared law truncated, and prepared again, if it has a simpler form for that."""
         return None
 
+    def _misses(self, xp: Namespace, low: Array, high: Array) -> Array | None:
+        """Where this prepared law has no mass in a window, if it can tell better than its CDF."""
+        return None
+
+    def _just_below(self, xp: Namespace, x: Array) -> Array:
+        """Only if discrete: the nearest point at which the CDF leaves out a step at `x`."""
+        return xp.ceil(x) - 1 if self._is_integer else -_edges.next_above(xp, -x)
+
     def _check_layout(self) -> None:
         """Raise if the shapes of the tables do not fit each other."""
 

@@ -60,6 +60,9 @@ class DiscreteWindow(Distribution):
     def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:
         return restrict(xp, self.base, *_edges.overlap(xp, (low, high), (self.low, self.high)))
 
+    def _just_below(self, xp: Namespace, x: Array) -> Array:
+        return self.base._just_below(xp, x)
+
     def _ends(self, xp: Namespace) -> tuple[Probability, Probability]:
         return _atoms.cdf_below(xp, self.base, self.low), _edges.cdf(xp, self.base, self.high)
 

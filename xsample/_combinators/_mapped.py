@@ -11,7 +11,7 @@ from .._namespace import Namespace
 from .._parameter import Parameter
 from .._probability import Probability
 from ._mapped_atoms import MappedAtoms
-from .truncated import Truncated
+from .truncated import Truncated, misses
 
 
 class Mapped(Distribution):
@@ -78,11 +78,20 @@ class Mapped(Distribution):
         law = self._with(low=low, high=high)
         return MappedAtoms._assemble(law=law) if self.is_discrete else law
 
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution | None:
+    def _window(self, xp: Namespace, low: Array, high: Array) -> tuple[Array, Array]:
+        """A window on the base's axis. A bound that cuts nothing off becomes infinite."""
         cuts = [self._cut(xp, low, low > self.low), self._cut(xp, high, high < self.high)]
         start, stop = self._in_order(xp, *cuts)
-        start = xp.where(xp.isnan(start), -math.inf, start)
-        stop = xp.where(xp.isnan(stop), math.inf, stop)
+        return xp.where(xp.isnan(start), -math.inf, start), xp.where(xp.isnan(stop), math.inf, stop)
+
+    def _misses(self, xp: Namespace, low: Array, high: Array) -> Array | None:
+        if not self.base._has_gaps:
+            return None
+        outside = (low >= self.high) | (high <= self.low)
+        return outside | misses(xp, self.base, *self._window(xp, low, high))
+
+    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution | None:
+        start, stop = self._window(xp, low, high)
         base = Truncated._assemble(base=self.base, low=start, high=stop)._prepare(xp, 0)
         restricted = self._with(base=base)._prepare(xp, 0)
         # The bounds are kept as they were given, unless the mass stops short of them.

@@ -50,10 +50,19 @@ class MappedAtoms(Distribution):
         spread = _REACH * xp.precision.eps
         return first - spread * xp.abs(first), last + spread * xp.abs(last)
 
+    def _just_below(self, xp: Namespace, x: Array) -> Array:
+        """Clear of the interval that stands for `x`, and of the base's own allowance."""
+        law, (first, last) = self.law, self._preimage(xp, x)
+        allowance = xp.maximum(last - first, 0.0)
+        if not law.base._is_integer:
+            allowance = allowance + (first - law.base._just_below(xp, first))
+        z = xp.where(law._decreasing(xp), last + allowance, first - allowance)
+        before = xp.minimum(xp.stop_gradient(law._forward(xp, z)), x - 2 * self._reach(xp, x))
+        return -_edges.next_above(xp, -xp.where(xp.isnan(before), x, before))
+
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
         law, (first, last) = self.law, self._preimage(xp, x)
-        before = xp.ceil(first) - 1 if law.base._is_integer else -_edges.next_above(xp, -first)
-        through = xp.where(law._decreasing(xp), before, last)
+        through = xp.where(law._decreasing(xp), law.base._just_below(xp, first), last)
         return law._turned(xp, _edges.cdf(xp, law.base, through))
 
     def _logpmf(self, xp: Namespace, k: Array) -> Array:

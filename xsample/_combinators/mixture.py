@@ -1,6 +1,8 @@
 from __future__ import annotations
 
+import functools
 import math
+import operator
 from collections.abc import Iterable, Iterator, Sequence
 
 from .. import _atoms, _edges
@@ -10,7 +12,7 @@ from .._namespace import Namespace
 from .._parameter import Parameter
 from .._probability import Probability, log_of
 from ._blend import Blend
-from .truncated import Truncated
+from .truncated import Truncated, misses
 
 
 class Mixture(Distribution):
@@ -90,6 +92,14 @@ class Mixture(Distribution):
             (d, self.weights[..., i], self.log_weights[..., i])
             for i, d in enumerate(self.components)
         ]
+
+    def _misses(self, xp: Namespace, low: Array, high: Array) -> Array:
+        missed = [(log == -math.inf) | misses(xp, d, low, high) for d, _, log in self._rows()]
+        return functools.reduce(operator.and_, missed)
+
+    def _just_below(self, xp: Namespace, x: Array) -> Array:
+        finest = [d for d in self.components if d._is_integer == self._is_integer]
+        return functools.reduce(xp.minimum, [d._just_below(xp, x) for d in finest])
 
     def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:
         """Truncates each component, which keeps a window between far modes at full precision."""

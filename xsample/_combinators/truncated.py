@@ -15,6 +15,20 @@ from . import _discrete_window, _moments
 from ._window import ExcessWindow, RefinedWindow, Window
 
 
+def misses(xp: Namespace, d: Distribution, low: Array, high: Array) -> Array:
+    """Where the prepared `d` has no mass from `low` to `high`."""
+    if (known := d._misses(xp, low, high)) is not None:
+        return known
+    if d.is_discrete:
+        return _discrete_window.is_empty(xp, d, low, high)
+    first, last = d._support(xp)
+    empty = (low >= last) | (high <= first)
+    if d._has_gaps:
+        window = RefinedWindow(xp, d._map(xp.stop_gradient), low, high)
+        empty = empty | (window.log_mass() == -math.inf)
+    return empty
+
+
 class Truncated(Distribution):
     """`base`, given that it lies between `low` and `high`, both included. None means no bound.
 
@@ -56,14 +70,7 @@ class Truncated(Distribution):
         return () if self.is_discrete else ("low", "high")
 
     def _faults(self, xp: Namespace) -> Iterator[tuple[Array, str]]:
-        base = self.base._prepared(xp)
-        low, high = base._support(xp)
-        empty = (self.low >= high) | (self.high <= low)
-        if base.is_discrete:
-            empty = _discrete_window.is_empty(xp, base, self.low, self.high)
-        elif base._has_gaps:
-            base = base._map(xp.stop_gradient)
-            empty = empty | (RefinedWindow(xp, base, self.low, self.high).log_mass() == -math.inf)
+        empty = misses(xp, self.base._prepared(xp), self.low, self.high)
         yield empty, "the window from low to high is empty: it must hold some of the base's mass"
 
     def _is_direct(self) -> bool:
