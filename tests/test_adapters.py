@@ -211,3 +211,47 @@ def test_pyro_svi_finds_the_posterior_in_a_plate():
             svi.step()
         np.testing.assert_allclose(pyro.param("loc").detach(), OBSERVED / 2, atol=0.1)
         assert pyro.param("log_scale").exp().item() == pytest.approx(0.5**0.5, abs=0.05)
+
+
+@pytest.mark.parametrize("adapt", [to_torch, to_pyro, to_numpyro])
+def test_discrete_laws_have_masses_and_discrete_supports(adapt):
+    array = jnp.array if adapt is to_numpyro else torch.tensor
+    x = array([-1.0, 0.0, 0.5, 3.0, 9.0])
+    for d, law, inside in [
+        (xs.Binomial(4, 0.25), stats.binom(4, 0.25), [0, 1, 0, 1, 0]),
+        (xs.Poisson(2.0), stats.poisson(2.0), [0, 1, 0, 1, 1]),
+    ]:
+        adapter = adapt(d)
+        assert adapter.support.is_discrete and not adapter.has_rsample
+        assert adapter.support.check(x).tolist() == inside
+        assert adapter.has_enumerate_support == (not inside[-1])
+        np.testing.assert_allclose(adapter.log_prob(x), law.logpmf(np.asarray(x)), rtol=1e-6)
+    atoms = adapt(xs.Empirical([0.5, 2.5]))
+    assert atoms.support.is_discrete and atoms.support.check(x[2])
+    assert not atoms.has_enumerate_support
+
+
+def test_traced_odds_do_not_stop_enumeration():
+    def values(odds):
+        laws = xs.Categorical(odds), xs.Bernoulli(odds[0]), xs.Binomial(3, odds[0])
+        return [to_numpyro(d).enumerate_support() for d in laws]
+
+    found = jax.jit(values)(jnp.array([0.0, 0.5, 0.5]))
+    assert [x.tolist() for x in found] == [[0, 1, 2], [0, 1], [0, 1, 2, 3]]
+
+
+def test_pyro_sums_out_a_discrete_latent():
+    weights, locs = torch.tensor([0.3, 0.7], requires_grad=True), torch.tensor([-1.0, 2.0])
+
+    def model(adapt, library):
+        with pyro.plate("n", 3):
+            k = pyro.sample("k", adapt(library.Categorical(weights)), infer={"enumerate": "parallel"})
+            pyro.sample("y", adapt(library.Normal(locs[k], 1.0)), obs=torch.from_numpy(OBSERVED))
+
+    elbo = pyro.infer.TraceEnum_ELBO(max_plate_nesting=1)
+    ours, theirs = (
+        elbo.differentiable_loss(model, lambda *args: None, *args)
+        for args in [(to_pyro, xs), (lambda d: d, pyro.distributions)]
+    )
+    torch.testing.assert_close(ours, theirs)
+    torch.testing.assert_close(*[torch.autograd.grad(loss, weights) for loss in (ours, theirs)])

@@ -133,3 +133,24 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_draws(tmp_path):
         found = whole.result(timeout=120)
         assert holder not in client.nthreads()
     np.testing.assert_allclose(found, d.sample(2**20, rng=9), rtol=1e-14)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: xs.Gamma(2.5),
+        lambda: xs.Poisson([3.0, 400.0]),
+        lambda: xs.Empirical([0.5, 3.0, 1.0], [1, 2, 3]),
+        lambda: xs.Mixture([xs.Normal(-3.0), xs.Laplace(2.0)], [1, 2]),
+        lambda: xs.Transformed(xs.Normal(), np.sinh, np.arcsinh),
+        lambda: xs.from_pdf(lambda x: np.exp(-(x**4))),
+    ],
+    ids=["gamma", "poisson", "empirical", "mixture", "transformed", "from_pdf"],
+)
+def test_every_kind_of_distribution_can_be_lazy(make):
+    d = make()
+    expected = d.sample(2**16, rng=1)
+    with chunks_of("100kB"):
+        lazy = d.sample(2**16, rng=1, backend="dask")
+    assert lazy.npartitions > 1 and lazy.dtype == expected.dtype
+    np.testing.assert_allclose(lazy.compute(), expected, rtol=1e-12, atol=1e-14)

@@ -190,3 +190,21 @@ def test_sobol_without_scipy_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "scipy.stats.qmc", None)
     with pytest.raises(ImportError, match=r"xsample\[scipy\]"):
         UNIFORM.sample(4, rng=0, method="sobol")
+
+
+@each_method
+@pytest.mark.parametrize(
+    "d",
+    [
+        xs.Gamma(0.4),
+        xs.Truncated(xs.StudentT(3.0), 5.0),
+        xs.Mixture([xs.Normal(-3.0), xs.Laplace(2.0)], [1, 2]),
+        xs.Poisson(30.0),
+        xs.Categorical([1, 0, 2, 5]),
+    ],
+    ids=lambda d: type(d).__name__,
+)
+def test_any_distribution_inverts_the_same_uniforms(d, method):
+    for n in (50, 2**14):
+        u = UNIFORM.sample(n, rng=4, method=method)
+        np.testing.assert_allclose(d.sample(n, rng=4, method=method), d.icdf(u), rtol=1e-9)

@@ -99,3 +99,22 @@ def test_bad_input_is_refused(ax, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"xsample\[plot\]"):
         plot.inversion(xs.Normal())
+
+
+def test_a_discrete_law_has_steps_and_masses(ax):
+    d, law = xs.Binomial(6, 0.4), stats.binom(6, 0.4)
+    plot.histogram(d, d.sample(4096, rng=0, method="sobol"), ax=ax)
+    np.testing.assert_allclose(line(ax, "pmf"), [np.arange(7), law.pmf(np.arange(7))])
+    left, width, height = bars(ax)
+    np.testing.assert_allclose(height, law.pmf(np.round(left + width / 2)), atol=2 / 4096)
+    ax.clear()
+    x, p = line(plot.inversion(d, ax=ax), "CDF")
+    np.testing.assert_allclose(p, law.cdf(x))
+    assert set(range(7)) <= set(x) and ax.lines[0].get_drawstyle() == "steps-post"
+
+
+def test_many_counts_are_binned_evenly(ax):
+    d = xs.DiscreteUniform(0, 999)
+    plot.histogram(d, np.arange(1000), ax=ax, bins=50)
+    _, width, height = bars(ax)
+    np.testing.assert_allclose([width, height], [[20] * 50, [1e-3] * 50])

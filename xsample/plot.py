@@ -91,12 +91,12 @@ def histogram(d: _Distribution, draws: _Array, *, ax: _Any = None, bins: int | N
 def qq(d: _Distribution, draws: _Array, *, ax: _Any = None) -> _Any:
     """The sorted `draws` against the quantiles of `d`. Many draws are thinned in the middle."""
     draws = _sorted(d, draws)
-    ranks = _np.arange(draws.size)
+    ranks: _Array = _np.arange(draws.size)
     if draws.size > _MOST_DOTS:
         lower = _np.geomspace(1, draws.size / 2, _MOST_DOTS // 2).astype(int) - 1
         ranks = _np.union1d(lower, draws.size - 1 - lower)
     p, q = (ranks + 0.5) / draws.size, (draws.size - ranks - 0.5) / draws.size
-    expected = _np.where(p <= q, _on_host(d.icdf(p)), _on_host(d.iccdf(q)))
+    expected: _Array = _np.where(p <= q, _on_host(d.icdf(p)), _on_host(d.iccdf(q)))
     ax = _axes(ax)
     ax.plot(expected, draws[ranks], ".", color=_DRAWS, label="draws")
     ax.plot(expected[[0, -1]], expected[[0, -1]], color=_LAW, label="equality")

@@ -10,7 +10,18 @@ from typing import Any as _Any
 from .._distribution import Distribution as _Distribution
 from .._extras import require as _require
 
-__all__ = ["to_numpyro", "to_pyro", "to_torch"]
+__all__ = ["from_scipy", "to_numpyro", "to_pyro", "to_torch"]
+
+
+def from_scipy(frozen: _Any) -> _Distribution:
+    """A frozen `scipy.stats` distribution, or one of its newer random variables, as one of ours.
+
+    The result is our own family if there is one, and otherwise a table. Either runs on any backend.
+    """
+    _require("scipy.stats", "scipy", "from_scipy")
+    from ._scipy import convert
+
+    return convert(frozen)
 
 
 def to_torch(d: _Distribution) -> _Any:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import functools
 from typing import Any, ClassVar
 
+import numpy as np
+
 from .._backends import Backend, library_of, resolve
 from .._distribution import Distribution
 from .._formula import Array, Shape, broadcast_shapes
@@ -30,7 +32,12 @@ class Adapter:
 
     def _own(self, x: Array) -> Array:
         """`x` as an array of the backend, which then takes the whole call there."""
-        return x if library_of(x) is not None else native(self._namespace(), x)
+        if library_of(x) is not None:
+            return x
+        xp, x = self._namespace(), np.asarray(x)
+        # A float32 would round a large count.
+        counts = self.distribution.is_discrete and x.dtype.kind in "iu"
+        return native(xp, x, xp.integer if counts else None)
 
     def _spread(self, x: Array) -> Array:
         x = self._own(x)
@@ -60,7 +67,7 @@ class Adapter:
         return self._spread(array) if expand else array
 
     def log_prob(self, value: Array) -> Array:
-        d: Any = self.distribution
+        d = self.distribution
         return self._spread((d.logpmf if d.is_discrete else d.logpdf)(self._own(value)))
 
     def cdf(self, value: Array) -> Array:

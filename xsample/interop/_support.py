@@ -10,7 +10,7 @@ import numpy as np
 from .._backends import Backend, library_of, read
 from .._distribution import Distribution
 from .._formula import Array
-from .._namespace import is_number
+from .._namespace import is_number, shape_of
 
 
 class Support(NamedTuple):
@@ -28,7 +28,7 @@ class Support(NamedTuple):
         """The integers from end to end, if the whole batch is known to share them."""
         if not self.integers or self.bounded() != (True, True):
             return None
-        low, high = np.unique(read(self.low)), np.unique(read(self.high))
+        low, high = (np.unique(np.asarray(read(end))) for end in (self.low, self.high))
         return range(int(low[0]), int(high[0]) + 1) if low.size == high.size == 1 else None
 
 
@@ -39,18 +39,29 @@ def _is_finite(end: Array) -> bool | None:
     return True if finite.all() else None if finite.any() else False
 
 
-def native(xp: Backend, x: Array) -> Array:
-    """`xp.convert(x)`, moved to the backend even if that would wait until it is used."""
-    x = xp.convert(x)
+def native(xp: Backend, x: Array, dtype: Any = None) -> Array:
+    """`xp.convert`, but on the backend even if that would wait until the array is used."""
+    x = xp.convert(x, dtype)
     return x if library_of(x) is not None else xp.asarray(x)
 
 
 def support_of(xp: Backend, d: Distribution) -> Support:
     """Unlike `d.support()`, this leaves an end readable unless a traced parameter moves it."""
+    d = _at_any_odds(d) if d.is_discrete else d
     with np.errstate(all="ignore"):
         ends = d._map(lambda leaf: native(xp, leaf))._prepared(xp)._support(xp)
     low, high = (end if is_number(end) else xp.array(end) for end in ends)
-    return Support(low, high, d.is_discrete)
+    return Support(low, high, d.is_discrete and d._is_integer)
+
+
+def _at_any_odds(d: Distribution) -> Distribution:
+    """A discrete law with every value possible, so that traced odds do not stop enumeration."""
+    even = {
+        name: np.full(shape_of(getattr(d, name))[-1:] if d._parameters[name].table else (), 0.5)
+        for name in ("p", "rate", "weights", "logits")
+        if name in d._fields and type(d).__module__.startswith("xsample.")
+    }
+    return d._with(**even)._map_children(_at_any_odds)
 
 
 class Bijection:

@@ -1,0 +1,94 @@
+"""SciPy's distributions as ours: the same family if we have it, or else a table."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._distribution import Distribution
+from .._families.discrete import Empirical
+from .._families.histogram import Histogram
+from .._formula import Array
+from .._inversion import from_cdf, from_logpdf
+from ._count_table import count_table
+from ._scipy_families import CLASSES, FAMILIES, placed
+
+# Where a table that was built from a density must agree with SciPy's CDF, and how well.
+_CHECKED_LEVELS = (0.01, 0.2, 0.5, 0.8, 0.99)
+_AGREEMENT = 1e-8
+
+
+def convert(frozen: Any) -> Distribution:
+    generators = (stats.rv_continuous, stats.rv_discrete)
+    if isinstance(frozen, generators):
+        if frozen.shapes:
+            raise TypeError(
+                f"from_scipy: {frozen.name} is not frozen: call it with its {frozen.shapes}"
+            )
+        frozen = frozen()
+    classic = isinstance(getattr(frozen, "dist", None), generators)
+    if not classic and (isinstance(frozen, (Distribution, type)) or not hasattr(frozen, "iccdf")):
+        raise TypeError(f"from_scipy: expected a univariate SciPy distribution, not {frozen!r}")
+    with np.errstate(all="ignore"):
+        if np.isnan(frozen.support()).any():
+            name = f"{frozen.dist.name}{_arguments(frozen)}" if classic else frozen
+            raise ValueError(f"from_scipy: SciPy does not admit the parameters of {name}")
+        return _from_frozen(frozen) if classic else _from_random_variable(frozen)
+
+
+def _arguments(frozen: Any) -> dict[str, Array]:
+    """The shapes, then `loc`, then `scale` if it has one."""
+    defaults = {"loc": 0} | ({"scale": 1} if isinstance(frozen.dist, stats.rv_continuous) else {})
+    names = [*(frozen.dist.shapes or "").replace(",", " ").split(), *defaults]
+    given = defaults | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+    return {name: _plain(given[name]) for name in names}
+
+
+def _plain(x: Any) -> Array:
+    """A single number has no say in the type of a result."""
+    x = np.asarray(x)
+    return x.astype(float) if x.ndim else x.item()
+
+
+def _from_frozen(frozen: Any) -> Distribution:
+    dist, arguments = frozen.dist, _arguments(frozen)
+    stock = type(dist) is type(getattr(stats, dist.name, None))
+    if stock and dist.name in FAMILIES:
+        with contextlib.suppress(ValueError):  # a limit that only SciPy admits, such as df = inf
+            return FAMILIES[dist.name](*arguments.values())
+    loc, scale = arguments.pop("loc"), arguments.pop("scale", 1)
+    standard = dist(*arguments.values())
+    if hasattr(dist, "xk"):
+        return placed(Empirical(dist.xk, dist.pk), loc)
+    if isinstance(dist, stats.rv_discrete):
+        return placed(count_table(standard), loc)
+    if isinstance(dist, stats.rv_histogram):
+        edges = dist._hbins
+        return placed(Histogram(edges, dist.pdf(edges[:-1]) * np.diff(edges)), loc, scale)
+    # SciPy continues the von Mises density round the circle for ever.
+    support = (-math.pi, math.pi) if stock and dist.name == "vonmises" else standard.support()
+    return placed(_quantile_table(standard, standard.sf, support), loc, scale)
+
+
+def _from_random_variable(variable: Any) -> Distribution:
+    for name, (family, parameters) in CLASSES.items():
+        if isinstance(variable, getattr(stats, name, ())):
+            return family(*[_plain(getattr(variable, parameter)) for parameter in parameters])
+    if any(base.__name__ == "DiscreteDistribution" for base in type(variable).__mro__):
+        return count_table(variable)
+    return _quantile_table(variable, variable.ccdf, variable.support())
+
+
+def _quantile_table(law: Any, ccdf: Any, support: tuple[Array, Array]) -> Distribution:
+    """From the density if that can be done: many of SciPy's CDFs are slow or lose their tails."""
+    support = (_plain(support[0]), _plain(support[1]))
+    with contextlib.suppress(ValueError):
+        table = from_logpdf(law.logpdf, support, backend="numpy")
+        x = table.icdf(np.reshape(_CHECKED_LEVELS, (-1, *[1] * len(table.batch_shape))))
+        if np.all(np.abs(law.cdf(x) - table.cdf(x)) <= _AGREEMENT):
+            return table
+    return from_cdf(law.cdf, support, ccdf=ccdf, backend="numpy")
