@@ -19,7 +19,7 @@ from .._probability import Probability
 _REACH, _LONGEST = 2**14, 2**22
 # A tail below this is never drawn.
 _NEGLIGIBLE = 2.0**-70
-_MASS_TOLERANCE = 1e-8
+_TOLERANCE = 1e-8
 
 
 def count_table(law: Any) -> Distribution:
@@ -40,7 +40,8 @@ def count_table(law: Any) -> Distribution:
         share = np.log1p((x + 0.5 - k) / (k - first)) / np.log1p(1 / (k - first))
         return np.where(np.isfinite(step), here + share * step, here)
 
-    tail = from_logpdf(log_density, (float(last - 1), high), backend="numpy")
+    # The log masses of large counts are noisy, so the tolerance is a loose one.
+    tail = from_logpdf(log_density, (last - 1.0, high), backend="numpy", tol=_TOLERANCE)
     masses[..., -1] = np.exp(law.logpmf(last) - tail.logpdf(last - 0.5))
     _check_total(masses)
     log_mass = np.log(masses[..., -1] / masses.sum(axis=-1))
@@ -64,7 +65,7 @@ def _listed_range(law: Any, low: Array, high: Array) -> tuple[int, int]:
 
 def _check_total(masses: Array) -> None:
     total = masses.sum(axis=-1)
-    if not np.all(np.abs(total - 1) <= _MASS_TOLERANCE):
+    if not np.all(np.abs(total - 1) <= _TOLERANCE):
         raise ValueError(f"from_scipy: the masses that could be found add up to {total}, not 1")
 
 
