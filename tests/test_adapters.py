@@ -245,7 +245,9 @@ def test_pyro_sums_out_a_discrete_latent():
 
     def model(adapt, library):
         with pyro.plate("n", 3):
-            k = pyro.sample("k", adapt(library.Categorical(weights)), infer={"enumerate": "parallel"})
+            k = pyro.sample(
+                "k", adapt(library.Categorical(weights)), infer={"enumerate": "parallel"}
+            )
             pyro.sample("y", adapt(library.Normal(locs[k], 1.0)), obs=torch.from_numpy(OBSERVED))
 
     elbo = pyro.infer.TraceEnum_ELBO(max_plate_nesting=1)

@@ -60,7 +60,10 @@ def test_counters_go_on_past_32_bits():
 
 
 def test_a_reduction_is_lazy_fused_and_in_bounded_memory():
-    with mock.patch.object(_launch, "run", wraps=_launch.run) as kernel, chunks_of("2MiB"):
+    with (
+        mock.patch.object(_launch, "Launcher", wraps=_launch.Launcher) as kernel,
+        chunks_of("2MiB"),
+    ):
         mean = xs.Uniform().sample(2**25, rng=0, backend="dask").mean()
         assert kernel.call_count == 0
         tracemalloc.start()

@@ -74,6 +74,7 @@ COUNTS, EDGES = [1, 0, 4, 2], [0, 1, 1.5, 4, 5]
         stats.skewnorm(4, loc=1e3, scale=2),
         stats.skewnorm([-2, 3]),
         stats.dgamma(0.6),
+        stats.jf_skew_t(8, 4),
         stats.vonmises(2.0, loc=1),
         stats.t(np.inf),
         Parabola(a=0, b=1, name="norm")(),
@@ -96,6 +97,11 @@ def test_other_laws_are_tabulated(frozen):
     assert_same_law(pickle.loads(pickle.dumps(from_scipy(frozen))), frozen, 1e-8)
 
 
+def test_a_law_with_a_costly_density_is_built_from_its_cdf():
+    frozen = stats.kstwo(10)
+    np.testing.assert_allclose(frozen.cdf(from_scipy(frozen).icdf(LEVELS)), LEVELS, atol=1e-7)
+
+
 def test_a_table_keeps_the_far_tail():
     frozen = stats.gompertz(0.7)
     np.testing.assert_allclose(from_scipy(frozen).iccdf(1e-18), frozen.isf(1e-18), rtol=1e-7)
@@ -109,13 +115,21 @@ def test_a_long_discrete_tail_is_not_cut():
     np.testing.assert_allclose(d.pmf(k), stats.zipf(2.5).pmf(k), rtol=1e-6)
     np.testing.assert_array_equal(d.iccdf(d.ccdf(k)), k)
     assert d.support() == (1, np.inf)
+    heavy = from_scipy(stats.zipf(1.5))
+    draws = heavy.sample(2**14, rng=0, method="stratified", backend="torch")
+    beyond = float(mpmath.zeta(1.5, 10**5 + 1) / mpmath.zeta(1.5))
+    assert (draws > 10**5).sum() == pytest.approx(2**14 * beyond, abs=1)
 
 
-@pytest.mark.parametrize("frozen", [stats.skewnorm(4), stats.geom(0.1), stats.zipf(2.0)])
+@pytest.mark.parametrize(
+    "frozen", [stats.skewnorm(4), stats.geom(0.1), stats.hypergeom(50, 20, 10)]
+)
 def test_the_result_runs_on_any_backend(frozen):
     d = from_scipy(frozen)
     expected = d.sample(200, rng=3)
-    np.testing.assert_allclose(jax.jit(lambda key: d.sample(200, rng=key))(jax.random.key(3)), expected, atol=1e-5)
+    np.testing.assert_allclose(
+        jax.jit(lambda key: d.sample(200, rng=key))(jax.random.key(3)), expected, atol=1e-5
+    )
     np.testing.assert_allclose(d.sample(200, rng=3, backend="torch"), expected, atol=1e-5)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,12 @@ from ._scipy_families import CLASSES, FAMILIES, placed
 # Where a table that was built from a density must agree with SciPy's CDF, and how well.
 _CHECKED_LEVELS = (0.01, 0.2, 0.5, 0.8, 0.99)
 _AGREEMENT = 1e-8
+# A smooth density takes a quarter of this. One that takes more is usually slow and noisy as well.
+_DENSITY_POINTS = 50_000
+# Further out, a square overflows and can make a formula return nonsense. Tables extrapolate there.
+_FAR = 1e100
+# SciPy's densities for these are numerical derivatives or integrals: slow, and good to few digits.
+_COSTLY = ("ksone", "kstwo", "levy_stable", "studentized_range")
 
 
 def convert(frozen: Any) -> Distribution:
@@ -69,6 +76,9 @@ def _from_frozen(frozen: Any) -> Distribution:
     if isinstance(dist, stats.rv_histogram):
         edges = dist._hbins
         return placed(Histogram(edges, dist.pdf(edges[:-1]) * np.diff(edges)), loc, scale)
+    if stock and dist.name in _COSTLY:
+        table = from_cdf(_Rationed(standard.cdf), standard.support(), backend="numpy", tol=1e-7)
+        return placed(table, loc, scale)
     # SciPy continues the von Mises density round the circle for ever.
     support = (-math.pi, math.pi) if stock and dist.name == "vonmises" else standard.support()
     return placed(_quantile_table(standard, standard.sf, support), loc, scale)
@@ -87,8 +97,22 @@ def _quantile_table(law: Any, ccdf: Any, support: tuple[Array, Array]) -> Distri
     """From the density if that can be done: many of SciPy's CDFs are slow or lose their tails."""
     support = (_plain(support[0]), _plain(support[1]))
     with contextlib.suppress(ValueError):
-        table = from_logpdf(law.logpdf, support, backend="numpy")
+        table = from_logpdf(_Rationed(law.logpdf, _DENSITY_POINTS), support, backend="numpy")
         x = table.icdf(np.reshape(_CHECKED_LEVELS, (-1, *[1] * len(table.batch_shape))))
         if np.all(np.abs(law.cdf(x) - table.cdf(x)) <= _AGREEMENT):
             return table
-    return from_cdf(law.cdf, support, ccdf=ccdf, backend="numpy")
+    return from_cdf(_Rationed(law.cdf), support, ccdf=_Rationed(ccdf), backend="numpy")
+
+
+class _Rationed:
+    """A function of SciPy's, kept from where it may overflow, and from too many `points`."""
+
+    def __init__(self, function: Callable[[Array], Array], points: float = math.inf) -> None:
+        self.function, self.points = function, points
+
+    def __call__(self, x: Array) -> Array:
+        self.points -= len(x) if np.ndim(x) else 1
+        if self.points < 0:
+            raise ValueError("the function is too noisy")
+        near = np.abs(x) < _FAR
+        return np.where(near, self.function(np.where(near, x, 0.0)), math.nan)
