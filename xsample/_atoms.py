@@ -20,8 +20,8 @@ from ._probability import Probability
 if TYPE_CHECKING:
     from ._distribution import Distribution
 
-# The roundings of a trip through a logarithm and back.
-_LOG_SLACK = 2
+# The roundings of a trip through a logarithm and back, or of moving a level.
+_LEAST_SLACK = 2
 
 
 class CountOverflowError(OverflowError, ValueError):
@@ -43,16 +43,18 @@ def quantile_of(xp: Namespace, d: Distribution, options: Any, level: Array) -> A
     inside = u.log_tail > -math.inf if logarithmic else u.tail > 0
     rounding = _rounding(xp, level, dtype, downward=form.endswith("p"))
     of_rest = u.upper if form.endswith("p") else ~u.upper
-    # The same, as a share of the tail.
-    share = rounding / u.tail
-    if logarithmic:
-        share = xp.where(of_rest, share * (1 - u.tail), rounding)
-    slack = max(d._step_slack, _LOG_SLACK * logarithmic)
+    slack = max(d._step_slack, _LEAST_SLACK * (logarithmic or _is_coarse(xp, dtype)))
     if slack:
-        u = lowered(xp, u, share + slack * xp.precision.eps * (1 - u.log_tail))
+        share = rounding / u.tail
+        if logarithmic:
+            share = xp.where(of_rest, share * (1 - u.tail), rounding)
+        margin = slack * (1 - u.log_tail)
+        if _is_coarse(xp, dtype):  # a tie would have gone to an even level, and not to an odd one
+            pairs = level / (4 * rounding)
+            margin = xp.where((rounding > 0) & (xp.floor(pairs) != pairs), -_LEAST_SLACK, margin)
+        u = lowered(xp, u, share + margin * xp.precision.eps)
     else:
-        moves = inside if _is_coarse(xp, dtype) else inside & of_rest
-        change = xp.where(moves, xp.where(u.upper, rounding, -rounding), 0.0)
+        change = xp.where(inside & of_rest, xp.where(u.upper, rounding, -rounding), 0.0)
         u = Probability(xp, u.upper, u.tail + change)
     x = _edges.quantile(xp, d, u)
     if d._is_integer:  # only the end of the support may pass for infinite
@@ -84,9 +86,6 @@ def _rounding(xp: Namespace, x: Array, dtype: str, *, downward: bool) -> Array:
     scale = xp.where(xp.abs(x) < 1, 1 / eps, 1.0)
     x = (-x if downward else x) * scale
     gap = ((x + xp.abs(x) * (0.625 * eps)) - x) * (coarse.eps / eps)
-    if _is_coarse(xp, dtype):  # a tie goes to the even neighbour
-        halved = 0.5 * x / gap
-        gap = xp.where(xp.floor(halved) == halved, gap, gap * (1 - 4 * eps / coarse.eps))
     return xp.where(gap > 0, 0.5 * gap / scale, 0.0)
 
 
@@ -166,6 +165,8 @@ def check_overflow(d: Distribution, counts: Array, form: str, level: Array) -> N
     if counts is None or level is None or counts.size == 0:
         return
     marker = np.iinfo(counts.dtype).min
+    if counts.size >= 2**16 and not form.startswith("log") and d._count_bound() < -marker:
+        return
     if counts.min() > marker or _checks.doubts(d, look=True) is not None:
         return
     valid = level <= 0 if form.startswith("log") else (level >= 0) & (level <= 1)

@@ -279,6 +279,10 @@ class Distribution(Node):
             and all(child._is_direct() for child in self._children())
         )
 
+    def _count_bound(self) -> float:
+        """No quantile of a float is larger than this. It spares a look through many results."""
+        return math.inf
+
     def _is_bounded(self) -> bool:
         """Whether a discrete law's support is finite for all parameters."""
         children = self._children()

@@ -116,14 +116,13 @@ class Namespace:
         merged = self.branch(mask, lambda: dict(enumerate(compute())), dict(enumerate(otherwise)))
         return tuple(merged[position] for position in range(len(otherwise)))
 
-    def sparsely(
-        self, mask: Array, function: Callable[..., Array], args: Sequence[Array], otherwise: Array
-    ) -> Array:
-        """`rarely` for a costly `function(xp, *args)` with no derivatives, tables or closure.
+    def completed(self, x: Array, function: Callable[..., Array], args: Sequence[Array]) -> Array:
+        """`x`, with `function(xp, *args)` in place of its few NaNs.
 
-        Namespaces that work on whole arrays can then pick out the elements that need it.
+        The function has no derivatives, tables or closure, so that namespaces that work on whole
+        arrays can pick out the elements that need it.
         """
-        return self.rarely(mask, lambda: function(self, *args), otherwise)
+        return self.rarely(self.isnan(x), lambda: function(self, *args), x)
 
     def branch(self, mask: Array, compute: Callable[[], Arrays], otherwise: Arrays) -> Arrays:
         """`rarely` on dictionaries. What one side lacks counts as zero."""

@@ -19,9 +19,8 @@ from .. import _elementary
 from .._autodiff import push_forward, split_slopes, with_slopes
 from .._formula import Array, Arrays, Counter, Formula, Shape, broadcast_shapes
 from .._namespace import PRECISIONS, State, Step, is_number
-from . import jax_float64
+from . import jax_float64, jax_sparse
 from .jax_sharding import partitioned
-from .jax_sparse import where_needed
 from .numpy import LARGE, NUMPY
 from .protocol import Backend, Library, Program
 
@@ -88,12 +87,8 @@ class JaxOperations(Backend):
 
         return lax.cond(jnp.any(mask), merged, skipped)
 
-    def sparsely(
-        self, mask: Array, function: Callable[..., Array], args: Sequence[Array], otherwise: Array
-    ) -> Array:
-        if not (_is_large(mask) and mask.size < 2**31):
-            return super().sparsely(mask, function, args, otherwise)
-        return where_needed(mask, functools.partial(function, self), args, otherwise)
+    def completed(self, x: Array, function: Callable[..., Array], args: Sequence[Array]) -> Array:
+        return jax_sparse.completed(self.stored(x), functools.partial(function, self), args)
 
     def loop(self, step: Step, state: State, limit: int) -> State:
         def turn(carry: Any) -> Any:

@@ -17,12 +17,14 @@ _LEAST_BATCH = 2**11
 _MOST_BATCHES = 2**9
 
 
-def where_needed(
-    mask: Array, function: Callable[..., Array], args: Sequence[Array], otherwise: Array
-) -> Array:
-    """`where(mask, function(*args), otherwise)`, in as many batches as `mask` fills."""
-    shape = jnp.broadcast_shapes(mask.shape, otherwise.shape, *[arg.shape for arg in args])
-    mask, otherwise = (jnp.broadcast_to(x, shape).ravel() for x in (mask, otherwise))
+def completed(x: Array, function: Callable[..., Array], args: Sequence[Array]) -> Array:
+    """`x`, with `function(*args)` in place of its NaNs, in as many batches as they fill."""
+    shape = jnp.broadcast_shapes(x.shape, *[arg.shape for arg in args])
+    x = jnp.broadcast_to(x, shape)
+    mask = jnp.isnan(x)
+    if not (isinstance(x.size, int) and _LEAST_BATCH < x.size < 2**31):
+        return lax.cond(mask.any(), lambda: jnp.where(mask, function(*args), x), lambda: x)
+    mask, otherwise = mask.ravel(), x.ravel()
     size, batch = mask.size, max(_LEAST_BATCH, mask.size // _MOST_BATCHES)
     rows = jnp.pad(mask, (0, -size % _ROW)).reshape(-1, _ROW)
     ends = jnp.cumsum(rows.sum(1, dtype=np.int32))

@@ -82,15 +82,13 @@ class NumpyBackend(Backend):
     def may_hold(self, mask: Array) -> bool:
         return bool(np.count_nonzero(mask) if mask.ndim else mask)
 
-    def sparsely(
-        self, mask: Array, function: Callable[..., Array], args: Sequence[Array], otherwise: Array
-    ) -> Array:
-        if mask.size == 1 or not self.may_hold(mask):
-            return super().sparsely(mask, function, args, otherwise)
-        mask, result, *spread = np.broadcast_arrays(mask, otherwise, *args)
-        result = result.copy()
-        result[mask] = function(self, *[x[mask] for x in spread])
-        return result
+    def completed(self, x: Array, function: Callable[..., Array], args: Sequence[Array]) -> Array:
+        if x.size == 1 or not self.may_hold(np.isnan(x)):
+            return super().completed(x, function, args)
+        x, *spread = np.broadcast_arrays(x, *args)
+        x, missing = x.copy(), np.isnan(x)
+        x[missing] = function(self, *[arg[missing] for arg in spread])
+        return x
 
     def gather(self, flat: Array, index: Array) -> Array:
         return flat.take(index)

@@ -18,6 +18,8 @@ from .._probability import Probability
 _NEGLIGIBLE = 2.0**-70
 _HEAD, _MOST_MASSES = 512, 2**16
 _GAUSS_NODES = 96
+# The factor by which a search for the end of the mass moves out, and how often it can.
+_STRIDE, _MOST_STRIDES = 1.2, 2**12
 # A sum is the integral between half-integers, and these multiples of the four terms around each
 # end, from the outside in: Euler and Maclaurin's formula, with differences for derivatives.
 _END_WEIGHTS = (17 / 5760, -291 / 5760, 291 / 5760, -17 / 5760)
@@ -33,26 +35,52 @@ def _rule() -> tuple[tuple[float, ...], ...]:
     return tuple(zip(*nodes, strict=True))
 
 
-def _quantile(xp: Namespace, window: Any, upper: Array, tail: float) -> Array:
-    u = Probability(xp, xp.array(upper), xp.array(tail), floor=tail)
-    return _edges.quantile(xp, window._map(xp.stop_gradient), u)
+def _extent_by_quantiles(xp: Namespace, window: Any) -> tuple[Array, Array, Array]:
+    """The first count that matters, a central one, and the last."""
+    first, centre, last = (
+        _edges.quantile(xp, window, Probability(xp, xp.array(upper), xp.array(tail), floor=tail))
+        for upper, tail in ((False, _NEGLIGIBLE), (False, 0.5), (True, _NEGLIGIBLE))
+    )
+    # One more on each side, for the variance of a law that is nearly one point.
+    low, high = window._support(xp)
+    return xp.maximum(first - 1, low), centre, xp.minimum(last + 1, high)
+
+
+def _extent_by_masses(xp: Namespace, window: Any) -> tuple[Array, Array, Array]:
+    """The same from the mode outward, which needs no CDF."""
+    base, (low, high) = window.base, window._support(xp)
+    mean = base._mean(xp)
+    # This is the mode of each law whose masses follow Panjer's recursion.
+    mode = xp.clip(
+        xp.floor(xp.where(mean > 0, mean + 1 - base._variance(xp) / mean, 0.0)), low, high
+    )
+
+    def end(direction: float, room: Array) -> Array:
+        def step(_: Array, state: State) -> tuple[State, Array]:
+            distance = xp.minimum(xp.ceil(_STRIDE * state[0] + 1), room)
+            # About what the masses this far out add to the variance.
+            log_part = base._logpmf(xp, mode + direction * distance) + 3 * xp.log(distance)
+            peak = xp.maximum(log_part, state[1])
+            matters = (distance < room) & (log_part > peak + math.log(_NEGLIGIBLE))
+            return (distance, peak), ~matters
+
+        return mode + direction * xp.loop(step, (0.0, -math.inf), _MOST_STRIDES)[0]
+
+    return end(-1.0, mode - low), mode, end(1.0, high - mode)
 
 
 @_edges.sealed
 def moment(xp: Namespace, window: Any, wants_mean: Array) -> Array:
     """The mean or the variance of a `DiscreteWindow`."""
-    base, (low, high) = window.base, window._support(xp)
-    # One more count on each side, for the variance of a law that is nearly one point.
-    first = xp.maximum(_quantile(xp, window, False, _NEGLIGIBLE) - 1, low)
-    last = xp.minimum(_quantile(xp, window, True, _NEGLIGIBLE) + 1, high)
-    centre = _quantile(xp, window, False, 0.5)
+    base, smooth = window.base, window.base._has_smooth_masses
+    extent = _extent_by_masses if smooth else _extent_by_quantiles
+    first, centre, last = map(xp.stored, extent(xp, window._map(xp.stop_gradient)))
     log_unit = xp.stop_gradient(_edges.logpdf(xp, base, centre))
 
     def added(sums: State, weight: Array, log_mass: Array, offset: Array) -> State:
         mass = xp.where(log_mass > -math.inf, weight * xp.exp(log_mass - log_unit), 0.0)
         return sums[0] + mass, sums[1] + mass * offset, sums[2] + mass * offset * offset
 
-    smooth = base._has_smooth_masses
     long = last - first >= (2 * _HEAD if smooth else _MOST_MASSES)
     stop = xp.where(long, first + (_HEAD - 1), last)
 

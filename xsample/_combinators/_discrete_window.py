@@ -6,6 +6,8 @@ import math
 
 from .. import _atoms, _edges
 from .._distribution import Distribution
+from .._families._masses import fits
+from .._families.discrete._table import MassTable
 from .._formula import Array
 from .._namespace import Namespace
 from .._parameter import Parameter
@@ -20,6 +22,8 @@ def is_empty(xp: Namespace, base: Distribution, low: Array, high: Array) -> Arra
     empty = (first > last) | (low == math.inf) | (high == -math.inf)
     if not base._has_gaps:
         return empty
+    if isinstance(base, MassTable) and fits(base.weights, low, high):
+        return xp.all(base._outside(xp, low, high) | base._is_void(), axis=-1)
     start, end = _atoms.cdf_below(xp, base, low), _edges.cdf(xp, base, high)
     return empty | (_atoms.log_mass_between(xp, start, end) == -math.inf)
 

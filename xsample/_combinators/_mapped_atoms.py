@@ -10,6 +10,7 @@ from .._distribution import Distribution
 from .._formula import Array
 from .._namespace import Namespace
 from .._probability import Probability
+from ._discrete_window import restrict
 
 if TYPE_CHECKING:
     from ._mapped import Mapped
@@ -38,9 +39,22 @@ class MappedAtoms(Distribution):
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         return self.law._support(xp)
 
+    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:
+        (a, b), (c, d) = self._preimage(xp, low), self._preimage(xp, high)
+        mirrored = self.law._decreasing(xp)
+        base = restrict(xp, self.law.base, xp.where(mirrored, c, a), xp.where(mirrored, b, d))
+        return self.law._with(base=base)._prepare(xp, 0)
+
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
         law = self.law
-        return law._forward(xp, _edges.quantile(xp, law.base, law._turned(xp, u)))
+        z = _edges.quantile(xp, law.base, law._turned(xp, u))
+        if u.floor == 0 and law.base._is_integer and not law.base._has_gaps:
+            # A truncation leans to its lower value at a step, which a mirror makes the upper one.
+            def at_step() -> Array:
+                return _atoms.reaches(xp, law._turned(xp, _edges.cdf(xp, law.base, z)), u)
+
+            z = xp.where(xp.rarely(law._decreasing(xp), at_step, False), z + 1, z)
+        return law._forward(xp, z)
 
     def _preimage(self, xp: Namespace, x: Array) -> tuple[Array, Array]:
         """The interval of the base's axis that stands for `x`."""

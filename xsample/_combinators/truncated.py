@@ -74,7 +74,8 @@ class Truncated(Distribution):
         yield empty, "the window from low to high is empty: it must hold some of the base's mass"
 
     def _is_direct(self) -> bool:
-        return self.base._is_direct() and type(self.base)._restricted is Distribution._restricted
+        plain = type(self.base)._restricted is Distribution._restricted and not self.is_discrete
+        return plain and self.base._is_direct()
 
     def _prepare(self, xp: Namespace, draws: int) -> Distribution:
         if self.is_discrete:

@@ -10,10 +10,13 @@ import functools
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ... import _edges
+from ..._backends.numpy import HOST
 from ..._distribution import Distribution
 from ..._formula import Array
-from ..._namespace import Namespace
+from ..._namespace import Namespace, is_number
 from ..._parameter import Parameter
 from ..._probability import Probability
 from ..._random._source import SMALLEST_TAIL
@@ -24,6 +27,8 @@ from ._search import least_count
 
 # Up to this mean, so many masses are added up. Fewer than one draw in 100,000 is past them.
 SMALL_MEAN, _TERMS = 10.0, 28
+# The expansion's error, as a polynomial in z**2. The largest that a sweep finds is 0.6 of this.
+_ERROR = (0.02, 0.0, 0.004)
 
 
 class Moments(NamedTuple):
@@ -40,13 +45,13 @@ class Moments(NamedTuple):
         low = xp.floor(xp.where(self.mean > below, self.mean - below, 0.0))
         return low, xp.ceil(xp.minimum(self.mean + above, 0.25 * xp.precision.huge))
 
-    def expansion(self, xp: Namespace, z: Array) -> tuple[Array, Array]:
-        """A number whose floor is the quantile at the normal score `z`, and a bound on its error.
+    def expansion(self, xp: Namespace, u: Probability) -> tuple[Array, Array]:
+        """A number whose floor is the quantile of `u`, and a bound on its error.
 
         This is Cornish and Fisher's expansion, with Sheppard's corrections for the lattice. The
         bound is empirical, and is infinite where the series is of no use.
         """
-        mean, deviation, c = self
+        (mean, deviation, c), z = self, _normal.quantile(xp, u)
         zz, cc, inverse = z * z, c * c, 1 / deviation
         first = 0.5 + c * (zz - 1) * (1 / 6)
         second = z * ((3 - 7 * cc) + (cc - 3) * zz) * (1 / 144)
@@ -59,11 +64,8 @@ class Moments(NamedTuple):
         return x, xp.where(ratio * xp.maximum(xp.abs(z), 2.0) < 1, error, math.inf)
 
 
-_ERROR = (0.02, 0.0, 0.004)
-
-
-def sum_masses(xp: Namespace, first: Array, a: Array, b: Array, p: Array) -> tuple[Array, Array]:
-    """The quantile of `p`, and where it is beyond doubt, if mass `k` is `a + b / k` times the last.
+def sum_masses(xp: Namespace, first: Array, a: Array, b: Array, p: Array) -> Array:
+    """The quantile of `p`, or NaN where in doubt, if mass `k` is `a + b / k` times the last.
 
     That is Panjer's recursion (1981), from the `first` mass.
     """
@@ -73,7 +75,7 @@ def sum_masses(xp: Namespace, first: Array, a: Array, b: Array, p: Array) -> tup
         mass = mass * (a + b * (1 / k))
         rest = rest - mass
         count, nearest = xp.where(rest > 0, k + 1.0, count), xp.minimum(nearest, xp.abs(rest))
-    return count, (nearest > 256 * xp.precision.eps) & (rest < 0)
+    return xp.where((nearest > 256 * xp.precision.eps) & (rest < 0), count, math.nan)
 
 
 class Counts(Distribution):
@@ -91,13 +93,20 @@ class Counts(Distribution):
     def _moments(self, xp: Namespace) -> Moments:
         raise NotImplementedError
 
-    def _by_summing(self, xp: Namespace, u: Probability) -> tuple[Array, Array]:
+    def _by_summing(self, xp: Namespace, u: Probability) -> Array:
         """`sum_masses`, for this law."""
         raise NotImplementedError
 
     def _is_small(self, xp: Namespace) -> Array:
         """Where `_by_summing` is likely to reach the quantile."""
         return self._mean(xp) <= SMALL_MEAN
+
+    def _count_bound(self) -> float:
+        if not all(map(is_number, flatten(self)[1])):
+            return math.inf
+        xp, reach = HOST["float64"], math.log(math.ulp(0.0))
+        with np.errstate(all="ignore"):
+            return float(self._map(xp.convert)._moments(xp).bracket(xp, reach, reach)[1])
 
     def _prepare(self, xp: Namespace, draws: int) -> Distribution:
         # Symbolic sizes are not compared, which would tie a compiled program to them.
@@ -118,6 +127,8 @@ class Counts(Distribution):
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
         names = [name for name in self._fields if name not in ("levels", "first")]
         law = self._assemble(**{name: xp.stop_gradient(getattr(self, name)) for name in names})
+        if xp.varies(u.tail):
+            u = Probability(xp, *map(xp.stop_gradient, u.arrays()), floor=u.floor)
         if self.levels is None:
             return law._without_table(xp, u)
         count = self.first + xp.astype(_masses.locate(xp, self.levels, u)[0], xp.dtype)
@@ -126,31 +137,25 @@ class Counts(Distribution):
         return xp.rarely(u.tail < SMALLEST_TAIL, lambda: law._without_table(xp, u), count)
 
     def _without_table(self, xp: Namespace, u: Probability) -> Array:
+        def expanded() -> Array:
+            x, error = self._moments(xp).expansion(xp, u)
+            count = xp.floor(x)
+            return xp.where(xp.minimum(x - count, 1 - (x - count)) > error, count, math.nan)
+
         small = self._is_small(xp)
-
-        def expanded() -> tuple[Array, Array]:
-            return self._moments(xp).expansion(xp, xp.stop_gradient(_normal.quantile(xp, u)))
-
-        def summed() -> tuple[Array, Array]:
-            count, certain = self._by_summing(xp, u)
-            return count + 0.5, xp.where(certain, 0.0, math.inf)
-
-        x, error = xp.rarely(small, summed, xp.rarely(~small, expanded, (0.0, 0.0)))
-        count = xp.floor(x)
-        # An `x` of NaN, or one too large to have a fraction, is in doubt too.
-        doubtful = ~(xp.minimum(x - count, 1 - (x - count)) > error)
+        estimate = xp.rarely(~small, expanded, 0.0)
+        estimate = xp.rarely(small, lambda: self._by_summing(xp, u), estimate)
         structure, leaves = flatten(self)
         level = [u.upper, u.tail] if u.given_log is None else [u.upper, u.tail, u.given_log]
-        args = [*leaves, x, error, *map(xp.stop_gradient, level)]
-        return xp.sparsely(
-            doubtful, functools.partial(_exactly, structure, len(leaves)), args, count
-        )
+        exactly = functools.partial(_exactly, structure, len(leaves))
+        return xp.completed(estimate, exactly, leaves + level)
 
 
 def _exactly(structure: Structure, start: int, xp: Namespace, *args: Array) -> Array:
-    law, (x, error, *level) = unflatten(structure, args), args[start:]
-    u, moments = Probability(xp, *level), law._moments(xp)
+    law, u = unflatten(structure, args), Probability(xp, *args[start:])
+    moments = law._moments(xp)
+    x, error = moments.expansion(xp, u)
     bounds = _edges.overlap(xp, moments.bracket(xp, u.log_p, u.log_q), law._support(xp))
-    low, high = _edges.overlap(xp, bounds, (xp.floor(x - error), xp.floor(x + error)))
+    bounds = _edges.overlap(xp, bounds, (xp.floor(x - error), xp.floor(x + error)))
     guess = xp.where(error < math.inf, xp.round(x) - 1, xp.floor(moments.mean))
-    return least_count(xp, law, u, (low, high), guess, moments.deviation)
+    return least_count(xp, law, u, bounds, guess, moments.deviation)

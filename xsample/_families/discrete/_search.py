@@ -31,6 +31,8 @@ def least_count(
     def step(turn: Array, state: State) -> tuple[State, Array]:
         low, high, probe, last_probe, last_excess = state
         at = law._cdf(xp, probe)
+        signed_log = xp.stored(xp.where(at.upper, -at.log_tail, at.log_tail))
+        at = Probability(xp, signed_log > 0, xp.stored(at.tail), -xp.abs(signed_log))
         reached, is_open = reaches(xp, at, u), low < high
         low = xp.where(is_open & ~reached, probe + 1, low)
         high = xp.where(is_open & reached, probe, high)

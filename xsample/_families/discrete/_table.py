@@ -51,14 +51,17 @@ class MassTable(Distribution):
         first, stop = _masses.occupied(xp, levels)
         return table._with(low=table._value(xp, first), high=table._value(xp, stop - 1))
 
-    def _within(self, xp: Namespace, low: Array, high: Array) -> Array:
+    def _is_void(self) -> Array:
+        return self.weights == 0
+
+    def _outside(self, xp: Namespace, low: Array, high: Array) -> Array:
         values = self._values(xp)
-        return (values >= low[..., None]) & (values <= high[..., None])
+        return (values < low[..., None]) | (values > high[..., None])
 
     def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution | None:
         if not _masses.fits(self.weights, low, high):
             return None
-        return self._tabulated(xp, xp.where(self._within(xp, low, high), self.weights, 0.0))
+        return self._tabulated(xp, xp.where(self._outside(xp, low, high), 0.0, self.weights))
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         return self.low, self.high

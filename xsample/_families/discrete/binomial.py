@@ -31,13 +31,13 @@ class Binomial(Counts):
     def _is_small(self, xp: Namespace) -> Array:
         return self.n * xp.minimum(self.p, 1 - self.p) <= SMALL_MEAN
 
-    def _by_summing(self, xp: Namespace, u: Probability) -> tuple[Array, Array]:
+    def _by_summing(self, xp: Namespace, u: Probability) -> Array:
         # Whichever of successes and failures are fewer are the ones counted.
         mirrored, p = self.p > 0.5, xp.minimum(self.p, 1 - self.p)
         first, odds = xp.exp(self.n * xp.log1p(-p)), p / (1 - p)
         level = xp.where(mirrored, u.q, u.p)
-        count, certain = sum_masses(xp, first, -odds, (self.n + 1) * odds, level)
-        return xp.where(mirrored, self.n - count, count), certain
+        count = sum_masses(xp, first, -odds, (self.n + 1) * odds, level)
+        return xp.where(mirrored, self.n - count, count)
 
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
         return _trials.cdf(xp, x + 1, xp.stop_gradient(self.n) - x, self.p).complement()

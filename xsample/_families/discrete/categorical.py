@@ -49,8 +49,11 @@ class Categorical(MassTable):
     def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution | None:
         if self.logits is None or not _masses.fits(self.logits, low, high):
             return super()._restricted(xp, low, high)
-        logits = xp.where(self._within(xp, low, high), self.logits, -math.inf)
+        logits = xp.where(self._outside(xp, low, high), -math.inf, self.logits)
         return self._with(logits=logits)._prepare(xp, 0)
+
+    def _is_void(self) -> Array:
+        return super()._is_void() if self.logits is None else self.logits == -math.inf
 
     def _values(self, xp: Namespace) -> Array:
         table = self.weights if self.logits is None else self.logits

@@ -32,7 +32,7 @@ class NegativeBinomial(Counts):
         n, p = self.n, self.p
         return Moments(self._mean(xp), xp.sqrt(n * (1 - p)) / p, (2 - p) / p)
 
-    def _by_summing(self, xp: Namespace, u: Probability) -> tuple[Array, Array]:
+    def _by_summing(self, xp: Namespace, u: Probability) -> Array:
         n, q = self.n, 1 - self.p
         return sum_masses(xp, xp.exp(n * xp.log(self.p)), q, (n - 1) * q, u.p)
 

@@ -24,7 +24,7 @@ class Poisson(Counts):
     def _moments(self, xp: Namespace) -> Moments:
         return Moments(self.rate, xp.sqrt(self.rate), 1.0)
 
-    def _by_summing(self, xp: Namespace, u: Probability) -> tuple[Array, Array]:
+    def _by_summing(self, xp: Namespace, u: Probability) -> Array:
         return sum_masses(xp, xp.exp(-self.rate), 0.0, self.rate, u.p)
 
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
