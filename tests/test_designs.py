@@ -84,7 +84,8 @@ def test_a_latin_hypercube_pairs_its_strata_at_random():
 @pytest.mark.parametrize(("rows", "width"), [(2**12, 40), (16, _sobol.DIMENSIONS)])
 def test_unscrambled_points_are_scipys(rows, width):
     index = np.arange(rows, dtype=np.int32)[:, None]
-    digits = _sobol.digits(HOST["float64"], index ^ (index >> 1), rows, Counter((width,)))
+    gray, column = index ^ (index >> 1), np.arange(width, dtype=np.int32)
+    digits = _sobol.digits(HOST["float64"], gray, column, rows, width)
     expected = stats.qmc.Sobol(width, scramble=False).random(rows)
     np.testing.assert_array_equal(reverse_bits(digits).view(np.uint32) / 2**32, expected)
 

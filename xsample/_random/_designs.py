@@ -63,14 +63,14 @@ class Design(NamedTuple):
             return _uniform(xp, key, *index)
         # A counter covers whole rows, or else a part of one.
         columns = counter.shape[len(counter.shape) - self.column_axes :]
-        columns_counter = Counter(columns, counter.start % self.width)
-        return getattr(self, self.method)(xp, key, index, columns_counter)
+        column = xp.counter(counter._replace(shape=columns, start=counter.start % self.width))[1]
+        return getattr(self, self.method)(xp, key, index, column)
 
     def antithetic(
-        self, xp: Namespace, key: Sequence[Array], index: Sequence[Array], columns: Counter
+        self, xp: Namespace, key: Sequence[Array], index: Sequence[Array], column: Array
     ) -> Probability:
         """Even rows are those of the plain stream, and each odd row mirrors the one before."""
-        odd = self._row(xp, index, xp.counter(columns)[1]) & 1
+        odd = self._row(xp, index, column) & 1
         high, low = index
         partner = low - odd * _word(xp, self.width)
         borrow = (partner & ~low) >> 31
@@ -78,10 +78,10 @@ class Design(NamedTuple):
         return Probability(xp, u.upper ^ (odd == 1), u.tail, floor=u.floor)
 
     def stratified(
-        self, xp: Namespace, key: Sequence[Array], index: Sequence[Array], columns: Counter
+        self, xp: Namespace, key: Sequence[Array], index: Sequence[Array], column: Array
     ) -> Probability:
         """A Latin hypercube (McKay, Beckman and Conover, 1979)."""
-        row, column_key = self._place(xp, key, index, columns)
+        row, column_key = self._place(xp, key, index, column)
         size, mask = _word(xp, self.rows), _word(xp, 2 ** (self.rows - 1).bit_length() - 1)
         (stratum,) = xp.subroutine(shuffle, row, size, mask, *column_key)
         within = _uniform(xp, key, *index)
@@ -91,11 +91,11 @@ class Design(NamedTuple):
         return Probability(xp, below > above, xp.maximum(tail, SMALLEST_TAIL), floor=SMALLEST_TAIL)
 
     def sobol(
-        self, xp: Namespace, key: Sequence[Array], index: Sequence[Array], columns: Counter
+        self, xp: Namespace, key: Sequence[Array], index: Sequence[Array], column: Array
     ) -> Probability:
         """The top 32 bits are a scrambled Sobol' point, and the rest are the plain stream's."""
-        row, column_key = self._place(xp, key, index, columns)
-        digits = _sobol.digits(xp, row, self.rows, columns)
+        row, column_key = self._place(xp, key, index, column)
+        digits = _sobol.digits(xp, row, column, self.rows, self.width)
         (high,) = xp.subroutine(_sobol.scramble, digits, *column_key)
         low = xp.subroutine(threefry, *key, *index)[1]
         return from_signed_tail(xp, signed_tail(xp, high, low))
@@ -112,10 +112,9 @@ class Design(NamedTuple):
         return (low - column) * _word(xp, pow(self.width >> twos, -1, 2**32))
 
     def _place(
-        self, xp: Namespace, key: Sequence[Array], index: Sequence[Array], columns: Counter
+        self, xp: Namespace, key: Sequence[Array], index: Sequence[Array], column: Array
     ) -> tuple[Array, Sequence[Array]]:
         """Each element's row, and its column's key, from counters that the stream never reaches."""
-        column = xp.counter(columns)[1]
         row = self._row(xp, index, column)
         if self.rows < _FEW_ROWS:
             column = index[1] - row * _word(xp, self.width)

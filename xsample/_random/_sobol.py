@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from .._extras import require
-from .._formula import Array, Counter
+from .._formula import Array
 from .._namespace import Namespace
 from ._threefry import signed
 from ._words import next_key, reverse_bits
@@ -30,16 +30,14 @@ def _directions(power: int) -> Array:
     return reverse_bits(np.ascontiguousarray(engine._sv.T, np.uint32).view(np.int32))
 
 
-def digits(xp: Namespace, row: Array, rows: int, columns: Counter) -> Array:
-    """The reversed digits of point number `row`, which is below `rows`, in each of `columns`."""
-    stop = columns.start + math.prod(columns.shape)
-    directions = _directions(max(6, (stop - 1).bit_length()))[:, columns.start : stop]
+def digits(xp: Namespace, row: Array, column: Array, rows: int, width: int) -> Array:
+    """The reversed digits of point `row` in dimension `column`, of `rows` by `width`."""
     # Bits go by fours, so that a few compiled loops serve every size.
     bits = 4 * max(1, math.ceil((rows - 1).bit_length() / 4))
-    directions = xp.constant(directions[:bits].reshape(bits, *columns.shape), xp.int32)
+    directions = xp.constant(_directions(max(6, (width - 1).bit_length()))[:bits, :width], xp.int32)
     total = 0
     for bit in range(bits):
-        total = (directions[bit, ...] & ((row << (31 - bit)) >> 31)) ^ total
+        total = (xp.lookup(directions[bit, :], column) & ((row << (31 - bit)) >> 31)) ^ total
     return total
 
 
