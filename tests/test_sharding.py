@@ -20,18 +20,18 @@ def test_each_device_computes_its_own_shard():
     assert result.returncode == 0, result.stderr
 
 
-def check(kind, method):
+def check(kind, method="random", family=xs.Normal):
     mesh = jax.make_mesh((2, 2), ("rows", "columns"), axis_types=(kind, kind))
     sharding = NamedSharding(mesh, PartitionSpec("rows", "columns"))
     loc, key = jax.device_put(LOC, NamedSharding(mesh, PartitionSpec("columns"))), jax.random.key(1)
 
     def draw(loc, key, device=None):
-        return xs.Normal(loc).sample(64, rng=key, method=method, device=device)
+        return family(loc).sample(64, rng=key, method=method, device=device)
 
     expected = draw(LOC, key)
     with jax.set_mesh(mesh) if kind is AxisType.Explicit else contextlib.nullcontext():
         ways = [jax.jit(lambda loc, key: draw(loc, key, sharding))]
-        if kind is AxisType.Auto:
+        if kind is AxisType.Auto and family is xs.Normal:
             ways.append(jax.jit(draw, out_shardings=sharding))
         for way in ways:
             compiled = way.lower(loc, key).compile()
@@ -40,16 +40,19 @@ def check(kind, method):
             found = compiled(loc, key)
             assert found.sharding == sharding
             np.testing.assert_allclose(found, expected, atol=1e-6)
-        if method == "random":
+        if method == "random" and family is xs.Normal:
             assert draw(LOC, key, sharding).sharding == sharding
             assert draw(loc, key).sharding.spec == PartitionSpec(None, "columns")
-            slope = jax.jit(jax.grad(lambda loc: draw(loc, key).sum()))(loc)
-            np.testing.assert_array_equal(slope, np.full(8, 64))
+            for device in (None, sharding):
+                total = jax.jit(lambda loc, device=device: draw(loc, key, device).sum())
+                np.testing.assert_array_equal(jax.grad(total)(loc), np.full(8, 64))
 
 
 if __name__ == "__main__":
     jax.config.update("jax_platforms", "cpu")
     jax.config.update("jax_num_cpu_devices", 4)
-    check(AxisType.Explicit, "random")
+    check(AxisType.Explicit)
+    check(AxisType.Explicit, family=xs.Poisson)  # a loop, in float64
+    check(AxisType.Auto, family=lambda loc: xs.Tabulated([0, 1], LOC[:, None] + np.arange(2)))
     for method in ("random", "antithetic", "stratified", "sobol"):
         check(AxisType.Auto, method)

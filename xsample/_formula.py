@@ -19,6 +19,8 @@ class Counter(NamedTuple):
 
     shape: Shape
     start: int = 0
+    # On a JAX mesh, the mesh axes that cut each of the last axes. A device counts only its shard.
+    cuts: tuple[Any, ...] = ()
 
 
 class Formula(NamedTuple):

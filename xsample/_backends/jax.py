@@ -20,7 +20,7 @@ from .._autodiff import push_forward, split_slopes, with_slopes
 from .._formula import Array, Arrays, Counter, Formula, Shape, broadcast_shapes
 from .._namespace import PRECISIONS, State, Step, is_number
 from . import jax_float64, jax_sparse
-from .jax_sharding import partitioned
+from .jax_sharding import by_shard, partitioned, shard_of
 from .numpy import LARGE, NUMPY
 from .protocol import Backend, Library, Program
 
@@ -126,16 +126,14 @@ class JaxOperations(Backend):
     def counter(self, counter: Counter) -> tuple[Array, Array]:
         # Axis by axis, so that each device of a sharded result counts for itself, and in 32-bit
         # words, so that x64 is not needed.
-        shape = counter.shape
+        shape, (shard, corner) = counter.shape, shard_of(counter)
         high, low = (np.uint32(word) for word in divmod(counter.start, 2**32))
-        low = jnp.full(shape, low)
+        low = jnp.full(shard, low)
         size = math.prod(shape)
         wide = isinstance(size, int) and counter.start % 2**32 + size > 2**32
         for axis in range(len(shape)):
-            index, stride = (
-                lax.broadcasted_iota(np.uint32, shape, axis),
-                math.prod(shape[axis + 1 :]),
-            )
+            index = lax.broadcasted_iota(np.uint32, shard, axis) + corner[axis]
+            stride = math.prod(shape[axis + 1 :])
             term = index * jnp.asarray(stride % 2**32 if wide else stride, np.uint32)
             low = low + term
             if wide:
@@ -203,6 +201,9 @@ class JaxBackend(JaxOperations):
         return jax.jvp(function, (x,), (jnp.ones_like(x),))[1]
 
     def elementwise(self, formula: Formula, args: Sequence[Array]) -> Arrays:
+        if formula.counter is not None and isinstance(self.placement, NamedSharding):
+            evaluate = functools.partial(_elementwise, self.precision.name)
+            return by_shard(evaluate, formula, args, self.placement)
         return _elementwise(self.precision.name, formula, tuple(args))
 
     def widened(self) -> Backend:
@@ -237,7 +238,7 @@ def _standard_promotion() -> Iterator[None]:
 @_standard_promotion()
 def _run(dtype: str, program: Program, shape: Shape, sharding: Any, args: Sequence[Array]) -> Array:
     def call(args: Sequence[Array]) -> Array:
-        return program(JaxBackend(dtype), shape, args)
+        return program(JaxBackend(dtype, sharding), shape, args)
 
     widened = any(map(jax_float64.is_operand, args))
     whole = functools.partial(jax_float64.call, call) if widened else call
