@@ -34,10 +34,16 @@ class Case:
     cancels: bool = False  # whether cdf and ccdf themselves lose digits in the tails
     base_spread: Callable | None = None  # under truncation, the base's tail / pdf at x
     transformed: bool = False  # whether to run it under every transformation, which is slow
+    # For a formula that is slow to compile: the only targets to run beyond plain NumPy and torch.
+    targets: tuple[str, ...] | None = None
     group: str = ""
 
     def __str__(self):
         return self.name
+
+    def runs_on(self, target):
+        plain = target.backend in ("numpy", "torch") and not target.path
+        return plain or self.targets is None or str(target) in self.targets
 
     def make(self, convert=float):
         return self.build(**{name: convert(value) for name, value in self.parameters.items()})

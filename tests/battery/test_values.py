@@ -20,13 +20,15 @@ MIRRORED = ("iccdf", "ilogcdf", "ccdf", "logcdf", "pdf")
 
 def each(targets):
     """Cases of one family stay in one process, where they share what is compiled."""
-    marked = [
-        pytest.param(case, marks=pytest.mark.xdist_group(case.group + type(case.make()).__name__))
+    rows = [
+        pytest.param(
+            target, case, marks=pytest.mark.xdist_group(case.group + type(case.make()).__name__)
+        )
+        for target in targets
         for case in all_cases()
+        if case.runs_on(target)
     ]
-    by_case = pytest.mark.parametrize("case", marked, ids=str)
-    by_target = pytest.mark.parametrize("target", targets, ids=str, indirect=True)
-    return lambda test: by_case(by_target(test))
+    return pytest.mark.parametrize(("target", "case"), rows, ids=str, indirect=["target"])
 
 
 def runs(target, method):
