@@ -85,7 +85,7 @@ def test_torch_gradients_follow_the_parameters():
             slope = torch.autograd.grad(d.cdf(1.0), scale)[0]
             torch.testing.assert_close(slope, -torch.exp(-1 / scale) / scale**2)
             with torch.no_grad():
-                scale += 1
+                scale.add_(1)
 
 
 def test_under_jit_and_grad():

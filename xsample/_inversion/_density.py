@@ -182,7 +182,7 @@ class Density(Source):
         `exact` values are those at the nodes themselves, not at their roundings `x`.
         """
         xp, rule, eps = self.xp, rules(), self.grain.eps
-        size = self._log(values)
+        size = xp.stored(self._log(values))
         invalid = _rows.refuse(xp, xp.isnan(size), x, _NAN)
         invalid = invalid | _rows.refuse(xp, size == math.inf, x, _INFINITE)
         logs = xp.where(self._is_negative(values), -math.inf, size)
@@ -191,15 +191,15 @@ class Density(Source):
         peak = xp.stop_gradient(xp.max(logs, axis=0))
         occupied = (peak > -math.inf) & (pieces.width > 0)
         peak = xp.where(occupied, peak, 0.0)
-        shape = xp.where(alive & occupied, logs, peak) - peak
-        shape = shape if exact else pieces.at_exact_nodes(x, shape)
+        seen = xp.where(alive & occupied, logs, peak) - peak
+        shape = seen if exact else pieces.at_exact_nodes(x, seen)
         coefficients = _rows.apply(xp, rule.chebyshev, shape)
         rough = roughness(xp, coefficients)
         smooth = xp.all(alive, axis=0) & (rough < 1 / 16)
 
         log_arm = xp.log(xp.abs(pieces.left_arm))
         stretch = xp.where(occupied, xp.abs(pieces.span), 1.0)
-        heights = shape + pieces.steps()
+        heights = xp.where(smooth, shape, seen) + pieces.steps()
         top = xp.stop_gradient(xp.max(xp.where(alive, heights, -1e4), axis=0))
         log_scale = xp.where(occupied, top + log_arm + xp.log(xp.stop_gradient(stretch)), -math.inf)
         unit = _rows.largest(xp, peak + log_scale)
@@ -220,6 +220,7 @@ class Density(Source):
                 bridge, 2 * halves * xp.exp(xp.where(bridge, log_mass - unit, 0.0)), cells
             )
             smooth, rough = smooth & ~bridge, xp.where(bridge, 0.0, rough)
+        cells = xp.stored(cells)
         mass = xp.sum(cells, axis=0)
 
         # Gauss's rule has its own error, which grows with the fall across a cell.
@@ -285,7 +286,7 @@ def _has_kink(pieces: Pieces, shape: Array, coefficients: Array, rounding: Array
     kinked = (
         roughness(xp, coefficients) > 1e-4 * xp.sum(xp.abs(coefficients[2:4]), axis=0) + rounding
     )
-    slopes = _rows.apply(xp, rules().derivative[::CELLS], shape)
+    slopes = _rows.apply(xp, rules().derivatives[[0, CELLS]], shape)
     blur = 1e-3 * xp.sum(xp.abs(slopes), axis=0) + 2 * CELLS**2 * rounding
     left, right = pieces.span * pieces.left_arm, pieces.span * pieces.right_arm  # dx at the edges
     slopes, blurs = (slopes[0] / left, slopes[1] / right), (blur / left, blur / right)

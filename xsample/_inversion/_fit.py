@@ -27,9 +27,10 @@ class Fit:
         tail_error: the same as a share of the tail, or in `x` as a share of the piece's width.
     """
 
-    def __init__(self, xp: Namespace, pieces: Pieces, masses: Masses) -> None:
+    def __init__(self, xp: Namespace, pieces: Pieces, masses: Masses, final: bool = True) -> None:
+        """Only a fit that may be `final` needs its sums to the last bit, which is slow to compile."""
         self.xp, self.pieces, self.masses = xp, pieces, masses
-        self._accumulate()
+        self._accumulate(final)
         cells = xp.where(self.upper, masses.cells, xp.flip(masses.cells, axis=0)) / self.total
         outer = xp.where(self.upper, self.above[:, 1:], self.below[:, :-1])
         tails = outer + _rows.apply(xp, rules().after, cells)
@@ -38,11 +39,16 @@ class Fit:
         self.tail = tails[0]
         self._interpolate(_rows.ratio(xp, depths, depths[-1]), depths[-1], tails)
 
-    def _accumulate(self) -> None:
+    def _accumulate(self, final: bool) -> None:
         xp, beyond = self.xp, self.masses.beyond
         mass = xp.sum(self.masses.cells, axis=0)
         every = _rows.join(xp, beyond[:, :1], mass, beyond[:, 1:])
-        sums = running_sum(xp, xp.stack([every, xp.flip(every, axis=-1)]))
+        every = xp.stack([every, xp.flip(every, axis=-1)])
+        sums = (
+            running_sum(xp, every)
+            if final
+            else xp.cumulative_sum(every, axis=-1, include_initial=True)
+        )
         self.total = sums[0, :, -1:]
         self.mass, self.below = mass / self.total, sums[0, :, 1:-1] / self.total
         self.above = xp.flip(sums[1, :, 1:-1], axis=-1) / self.total
@@ -60,7 +66,7 @@ class Fit:
         rises = _rows.apply(xp, rules().rises, xp.stop_gradient(coefficients))
         self.curved = even & xp.all(rises > 1 / 4, axis=0)
         line = _rows.constant(xp, [[[1.0]]] + [[[0.0]]] * (DEGREE - 1))
-        self.coefficients = xp.where(self.curved, coefficients, line)
+        self.coefficients = xp.stored(xp.where(self.curved, coefficients, line))
 
         between, found = t[1::2], self.coefficients[-1]
         for power in range(DEGREE - 2, -1, -1):
@@ -158,13 +164,13 @@ def _through(xp: Namespace, t: Array, y: Array) -> Array:
     divided = []
     for order in range(1, DEGREE + 1):
         y = (y[1:] - y[:-1]) / (t[order:] - t[:-order])
-        divided.append(y[:1])
+        divided.append(y[0])
     # Newton's form, multiplied out from the inside.
-    total = divided[-1]
+    total = [divided[-1]]
     for order in range(DEGREE - 1, 0, -1):
-        lower = xp.concat([divided[order - 1], total[:-1]], axis=0) - t[order] * total
-        total = xp.concat([lower, total[-1:]], axis=0)
-    return total
+        raised = [divided[order - 1], *total]
+        total = [a - t[order] * b for a, b in zip(raised, total, strict=False)] + total[-1:]
+    return xp.stored(xp.stack(total))
 
 
 def _interleaved(xp: Namespace, coefficients: Array) -> Array:

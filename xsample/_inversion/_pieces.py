@@ -12,7 +12,7 @@ from typing import NamedTuple
 from .._formula import Array
 from .._namespace import Namespace, Precision
 from . import _rows
-from ._rules import rules
+from ._rules import CELLS, rules
 
 
 class Frame(NamedTuple):
@@ -67,11 +67,8 @@ class Pieces:
         self.right_arm = xp.with_value(self.right - self.left, right - anchor)
         growth = (self.right - self.left) / self.left_arm
         near = xp.abs(growth) < 0.5
-        self.span = xp.where(
-            near,
-            xp.log1p(xp.guard(near, growth, 0.0)),
-            xp.log(xp.guard(~near, self.right_arm / self.left_arm, 1.0)),
-        )
+        far = xp.log(xp.guard(~near, self.right_arm / self.left_arm, 1.0))
+        self.span = xp.stored(xp.where(near, xp.log1p(xp.guard(near, growth, 0.0)), far))
 
     def steps(self) -> Array:
         return _rows.constant(self.xp, rules().nodes[:, None, None]) * self.span
@@ -80,7 +77,7 @@ class Pieces:
         xp = self.xp
         x = rounded(xp, self.grain, move(xp, self.left, self.left_arm, self.steps()[1:-1]))
         x = xp.with_value(x, xp.clip(x, self.left, self.right))
-        return xp.concat([self.left[None], x, self.right[None]], axis=0)
+        return xp.stored(xp.concat([self.left[None], x, self.right[None]], axis=0))
 
     def at_exact_nodes(self, x: Array, values: Array) -> Array:
         """A smooth function's `values` at `x`, corrected for the rounding of those nodes."""
@@ -91,12 +88,11 @@ class Pieces:
         left, arm, x, span = map(xp.stop_gradient, (self.left, self.left_arm, x, self.span))
         actual = step_to(xp, left, arm, x) / xp.where(matters, span, 1.0)
         shift = xp.where(matters, _rows.constant(xp, rules().nodes[:, None, None]) - actual, 0.0)
-        mended = values
+        mended = plain = xp.stop_gradient(values)
         for _ in range(3):
-            slope = _rows.apply(xp, rules().derivative, mended - mended[0])
-            bend = _rows.apply(xp, rules().derivative, slope)
-            mended = values + shift * (slope - 0.5 * shift * bend)
-        return mended
+            both = _rows.apply(xp, rules().derivatives, mended - mended[0])
+            mended = plain + shift * (both[: CELLS + 1] - 0.5 * shift * both[CELLS + 1 :])
+        return xp.with_value(values, mended)
 
     def outermost(self) -> Array:
         """The first and last pieces that are not mere padding."""

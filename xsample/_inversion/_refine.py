@@ -26,7 +26,7 @@ def fit(source: Source, frame: Frame, edges: Array) -> Fit:
     pieces = Pieces(source.xp, frame, edges, source.grain)
     x = source.nodes(pieces)
     values = source.xp.stop_gradient(source.evaluate(x))
-    return Fit(source.xp, pieces, source.masses(pieces, x, values))
+    return Fit(source.xp, pieces, source.masses(pieces, x, values), source.xp is _rows.EAGER)
 
 
 def _shortfalls(source: Source, fit: Fit, tol: float) -> tuple[Array, Array]:

@@ -59,10 +59,7 @@ def constant(xp: Namespace, values: Array) -> Array:
 
 def apply(xp: Namespace, matrix: Array, values: Array) -> Array:
     """`matrix` times `values`, along their first axis."""
-    matrix = constant(xp, matrix)
-    if xp.precision.bits == 32:  # an accelerator would multiply these matrices with fewer bits
-        return xp.sum(matrix[:, :, None, None] * values, axis=1)
-    product = matrix @ xp.reshape(values, (values.shape[0], -1))
+    product = xp.matmul(constant(xp, matrix), xp.reshape(values, (values.shape[0], -1)))
     return xp.reshape(product, (-1, *values.shape[1:]))
 
 

@@ -18,7 +18,7 @@ GAUSS_POINTS = 5  # in each cell
 class Rules(NamedTuple):
     nodes: Array  # Chebyshev's extreme points
     chebyshev: Array  # from values to the coefficients of their interpolant
-    derivative: Array  # from values to the interpolant's slopes
+    derivatives: Array  # from values to the interpolant's slopes, then its second derivatives
     antiderivative: Array  # and to its integrals from 0
     to_gauss: Array  # from values to the interpolant at each cell's Gauss points
     integrate: Array  # from there to each cell's integral
@@ -43,11 +43,12 @@ def rules() -> Rules:
     points, weights = gauss_rule(GAUSS_POINTS)
     inside = (nodes[:-1, None] + widths[:, None] * points).ravel()
     coefficients = np.linalg.inv(chebyshev.chebvander(2 * nodes - 1, CELLS))
+    slopes = 2 * chebyshev.chebvander(2 * nodes - 1, CELLS - 1) @ chebyshev.chebder(coefficients)
     before = np.tri(CELLS + 1, CELLS, -1)
     return Rules(
         nodes,
         coefficients,
-        2 * chebyshev.chebvander(2 * nodes - 1, CELLS - 1) @ chebyshev.chebder(coefficients),
+        np.concatenate([slopes, slopes @ slopes]),
         chebyshev.chebvander(2 * nodes - 1, CELLS + 1)
         @ chebyshev.chebint(coefficients, lbnd=-1)
         / 2,

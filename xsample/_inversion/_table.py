@@ -112,7 +112,7 @@ class QuantileTable(Distribution):
             level = xp.clip(level, -ENDLESS / 2, ENDLESS / 2)
         # Within rounding of a flat stretch of the CDF, the quantile is its left end.
         slack = 4 * xp.precision.eps * (1 + xp.abs(level))
-        piece = self._piece(xp, xp.search(self.levels, level - slack, usual=12.0) - 1)
+        piece = self._piece(xp, xp.stored(xp.search(self.levels, level - slack, usual=12.0)) - 1)
         t = _edges.clamp(xp, (level - piece.level) / piece.rise, 0.0, 1.0)
         return move(xp, piece.start, piece.arm, piece.step(t))
 

@@ -43,9 +43,11 @@ class Recipe:
     demanded: bool  # whether the user chose `tol`
 
     def __call__(self) -> QuantileTable:
+        # A table that follows its tensors may be built again under a transformation.
+        traced = self.function.traced or read(self.function.zero) is None
         try:
             with np.errstate(all="ignore"):
-                fields = self._traced() if self.function.traced else self._eager()
+                fields = self._traced() if traced else self._eager()
         except _rows.Refusal as refusal:
             raise ValueError(f"{self.name}: {refusal}") from None
         atoms = read(fields.pop("atoms"))
