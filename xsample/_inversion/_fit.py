@@ -28,7 +28,7 @@ class Fit:
     """
 
     def __init__(self, xp: Namespace, pieces: Pieces, masses: Masses, final: bool = True) -> None:
-        """Only a fit that may be `final` needs its sums to the last bit, which is slow to compile."""
+        """Only a `final` fit needs its sums to the last bit, which is slow to compile."""
         self.xp, self.pieces, self.masses = xp, pieces, masses
         self._accumulate(final)
         cells = xp.where(self.upper, masses.cells, xp.flip(masses.cells, axis=0)) / self.total

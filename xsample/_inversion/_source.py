@@ -11,7 +11,7 @@ from . import _rows
 from ._pieces import Frame, Masses, Pieces
 
 # A density or tail that is this many powers of e below the peak may be extrapolated.
-NEGLIGIBLE = {64: 50.0, 32: 25.0}
+NEGLIGIBLE = {64: 50.0, 32: 38.0}
 # On an infinite side, a function that ends abruptly beyond here is taken to have overflowed.
 FAR = {64: 1e30, 32: 1e9}
 
