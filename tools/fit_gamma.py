@@ -13,7 +13,8 @@ from numpy.polynomial import polynomial
 mp.mp.dps = 60
 
 STIRLING_SHIFT = 0.5
-STIRLING_TERMS = {32: 8, 64: 19}
+# The slope of the fit must be right to rounding as well, which takes a few more terms.
+STIRLING_TERMS = {32: 9, 64: 23}
 TEMME_TERMS = 14
 
 

@@ -104,6 +104,9 @@ def torch_rows():
     ]:
         a = torch.tensor(value, dtype=torch.float32, requires_grad=True)
         shape = () if a.ndim else (size,)
+        if size == FEW:  # a call that recurs is compiled
+            for _ in range(20):
+                xs.Gamma(a).sample().mean().backward()
         yield Row(
             f"torch Gamma with backward, {layout}",
             "Gamma.rsample",

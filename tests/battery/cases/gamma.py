@@ -8,7 +8,7 @@ from ..case import Case
 from ..incomplete import beta_kernel, beta_tails, gamma_kernel, gamma_tails
 
 
-def _case(name, build, parameters, tails, pdf, low=0, high=math.inf, **others):
+def _case(name, build, parameters, tails, pdf, low=0, high=math.inf, targets=(), **others):
     return Case(
         name,
         build,
@@ -18,6 +18,7 @@ def _case(name, build, parameters, tails, pdf, low=0, high=math.inf, **others):
         pdf=pdf,
         support=lambda **own: (low, high),
         k=64,
+        targets=targets,
         **others,
     )
 
@@ -43,6 +44,7 @@ GAMMA = _case(
     lambda x, concentration, rate: gamma_tails(concentration, rate * x),
     lambda x, concentration, rate: gamma_kernel(concentration, rate * x) / x,
     moments=lambda concentration, rate: (concentration / rate, concentration / rate**2),
+    targets=("jax-float32", "numpy-fused-float64", "torch-fused-float32"),
     transformed=True,
 )
 INVERSE_GAMMA = _case(
@@ -71,6 +73,7 @@ BETA = _case(
     lambda x, a, b: beta_tails(a, b, x, 1 - x),
     lambda x, a, b: beta_kernel(a, b, x, 1 - x) / (x * (1 - x)),
     high=1,
+    targets=("jax-float64", "numpy-fused-float32"),
     moments=lambda a, b: (a / (a + b), a * b / ((a + b) ** 2 * (a + b + 1))),
 )
 STUDENT_T = _case(
@@ -80,6 +83,7 @@ STUDENT_T = _case(
     _t_tails,
     _t_pdf,
     low=-math.inf,
+    targets=("strict-device1-float32", "torch-ops-float32", "numpy-blocks-float64"),
     moments=lambda df, loc, scale: (loc, scale**2 * df / (df - 2)),
 )
 FISHER_F = _case(
@@ -98,7 +102,7 @@ CASES = [
     GAMMA,
     GAMMA.at("gamma-small", concentration=0.125),
     GAMMA.at("gamma-large", concentration=4096.0),
-    GAMMA.truncated("gamma-in-its-tail", low=20.0),
+    GAMMA.truncated("gamma-in-its-tail", low=20.0, targets=()),
     INVERSE_GAMMA,
     CHI_SQUARED,
     BETA,
