@@ -10,7 +10,7 @@ from .._namespace import Namespace
 from .._probability import Probability
 from . import _gamma, _incomplete, _score
 from ._incomplete import LEAST_REACH, Expansion, Offset, Tail
-from ._log_gamma import stirling_change
+from ._stirling import stirling_change
 
 
 class Point(NamedTuple):
@@ -191,12 +191,6 @@ def cdf(xp: Namespace, a: Array, b: Array, x: Array, y: Array) -> Probability:
     """For `x` in [0, 1], and `y = 1 - x`."""
     law = BetaLaw(xp, a, b)
     return law.tail(law.point(x, y)).probability(xp)
-
-
-def log_kernel(xp: Namespace, a: Array, b: Array, x: Array, y: Array) -> Array:
-    """`log(x**a y**b / B(a, b))`."""
-    law = BetaLaw(xp, a, b)
-    return law.log_kernel(law.point(x, y))
 
 
 def unscore(xp: Namespace, a: Array, b: Array, score: Array) -> Array:

@@ -10,7 +10,7 @@ from .._namespace import Namespace
 from .._probability import Probability
 from . import _incomplete, _score
 from ._incomplete import LEAST_REACH, Expansion, Offset, Tail
-from ._log_gamma import stirling_change
+from ._stirling import stirling_change
 
 
 def centre(xp: Namespace, a: Array) -> Array:

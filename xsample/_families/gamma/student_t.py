@@ -7,7 +7,7 @@ from ..._namespace import Namespace
 from ..._parameter import Parameter
 from ..._probability import Probability
 from ...special import _beta, _gamma, _score
-from ...special._log_gamma import stirling_change
+from ...special._stirling import stirling_change
 from ._scored import Scored
 
 

@@ -1,8 +1,6 @@
-"""The log of the gamma function, from Stirling's formula and a fit of its error."""
+"""The error of Stirling's formula for `log(Gamma(z))`. tools/fit_gamma.py fits it."""
 
 from __future__ import annotations
-
-import math
 
 from .._formula import Array
 from .._namespace import Namespace
@@ -21,14 +19,3 @@ def stirling_change(xp: Namespace, z: Array, step: Array) -> Array:
         value = value * before + coefficient
         difference = difference * after + value
     return -(step * after) * before * difference
-
-
-def log_gamma_1p(xp: Namespace, x: Array) -> Array:
-    """`log(Gamma(1 + x))` for `x > -1`, with a small relative error near 0."""
-    from_two = (x + 1.5) * xp.log1p(0.5 * x) + x * (math.log(2) - 1) + stirling_change(xp, 2.0, x)
-    return from_two - xp.log1p(x)
-
-
-def log_gamma(xp: Namespace, x: Array) -> Array:
-    """`log(Gamma(x))` for `x > 0`."""
-    return log_gamma_1p(xp, x) - xp.log(x)
