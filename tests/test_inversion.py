@@ -19,13 +19,13 @@ U = np.concatenate([(np.arange(4000) + 0.618) / 4000, TAILS, 1 - TAILS])
 
 
 class Blend:
-    """Equal parts of SciPy's laws."""
+    """A mixture of SciPy's laws."""
 
-    def __init__(self, *laws):
-        self.laws = laws
+    def __init__(self, *laws, weights=None):
+        self.laws, self.weights = laws, weights
 
     def __getattr__(self, name):
-        return lambda x: np.mean([getattr(law, name)(x) for law in self.laws], axis=0)
+        return lambda x: np.average([getattr(law, name)(x) for law in self.laws], 0, self.weights)
 
 
 def written(law, support=LINE):
@@ -49,6 +49,8 @@ DENSITIES = {
     "kink": (lambda x: np.exp(-abs(x - 0.3137)), LINE, st.laplace(0.3137)),
     "one side": (lambda x: np.where(x > 0, np.exp(-x), 0), LINE, st.expon()),
     "scalars": (lambda x: math.exp(-x) if x > 0 else 0, LINE, st.expon()),
+    "in place": (lambda x: np.exp(np.negative(x, out=x), out=x), HALF, st.expon()),
+    "list": (lambda x: [math.exp(-own) for own in x], HALF, st.expon()),
     "triangle": written(st.triang(0.3, 1)),
     "inner zero": written(st.dgamma(3)),
     "inner pole at 0": written(st.dgamma(0.5)),
@@ -62,6 +64,11 @@ DENSITIES = {
     "lognormal": written(st.lognorm(3), HALF),
     "modes": written(Blend(st.norm(-50, 0.1), st.norm(), st.norm(1234))),
     "spike": written(Blend(st.norm(), st.norm(1.2345, 1e-3))),
+    "faint bump": (
+        lambda x: 1 + 0.1 * np.exp(-(((x - 0.7371) / 3e-4) ** 2) / 2),
+        (0, 1),
+        Blend(st.uniform(), st.norm(0.7371, 3e-4), weights=[1, 3e-5 * math.sqrt(2 * math.pi)]),
+    ),
     "gap": written(Blend(st.uniform(0, 1), st.uniform(2.1, 1)), (0, 3.1)),
     "jump": written(Blend(st.uniform(0, 1.1), st.uniform(0, 3)), (0, 3)),
 }
@@ -278,6 +285,8 @@ def test_interpolate():
         (xs.from_cdf, lambda x: np.sqrt(x), (-1, 1), "NaN"),
         (xs.from_cdf, lambda x: 0.9 * scipy.special.ndtr(x), LINE, "from 0 to 1"),
         (xs.from_cdf, lambda x: 0 * x, LINE, "from 0 to 1"),
+        (xs.from_pdf, lambda x: x**0.5 if x < 9 else 0, (-1, 1), "NaN at x = -"),
+        (xs.from_pdf, lambda x: x, (0, np.ones(0)), "empty"),
         (xs.from_pdf, np.exp, (1, 0), "low < high"),
         (xs.from_pdf, lambda x: x[:2], (0, 1), "element by element"),
     ],
@@ -303,6 +312,8 @@ def test_bad_options():
         assert xs.from_logpdf(lambda x: -1e11 - x * x).u_error > 1e-7
     with pytest.raises(TypeError, match="function"):
         xs.from_pdf(3.0, (0, 1))
+    with pytest.raises(TypeError, match="real numbers, not None"):
+        xs.from_pdf(lambda x: None, (0, 1))
     with pytest.raises(TypeError, match="distribution"):
         xs.interpolate(st.norm())
     with pytest.raises(NameError, match="typo"):

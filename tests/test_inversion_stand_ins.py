@@ -3,6 +3,7 @@
 import math
 import warnings
 
+import jax
 import numpy as np
 import pytest
 import scipy.interpolate
@@ -16,12 +17,11 @@ from .targets import to_numpy
 from .test_inversion import HALF, LINE, U, assert_accurate, assert_tails
 
 
-def gamma(shape=5.0):
-    return xs.from_logpdf(lambda x: (shape - 1) * np.log(x) - x / 2, HALF, tol=1e-14)
+GAMMA = xs.Gamma(5.0, scale=2.0)
 
 
 def test_the_papers_three_nodes():
-    d = xs.collocate(gamma(), 3)
+    d = xs.collocate(GAMMA, 3)
     nodes = [3.7386, 9.3418, 18.8938]
     np.testing.assert_allclose(d.values, nodes, atol=5e-5)
     np.testing.assert_allclose(d.icdf(st.norm.cdf([-(3**0.5), 0, 3**0.5])), nodes, atol=5e-5)
@@ -36,13 +36,13 @@ def test_draws_are_lagranges_polynomial_in_a_normal(p_max, target):
     x = np.polynomial.hermite_e.hermegauss(7)[0]
     sigma = x[-1] / st.norm.ppf(p_max) if p_max else 1
     polynomial = scipy.interpolate.lagrange(x, st.gamma(5, scale=2).ppf(st.norm.cdf(x / sigma)))
-    found = xs.collocate(gamma(), p_max=p_max).sample(100, rng=2, **target.options)
+    found = xs.collocate(GAMMA, p_max=p_max).sample(100, rng=2, **target.options)
     true = polynomial(sigma * xs.Normal().sample(100, rng=2))
     np.testing.assert_allclose(to_numpy(found), true, rtol=1e-11 + 32 * target.eps)
 
 
 def test_thirty_nodes():
-    d, law = xs.collocate(gamma(), 30), st.gamma(5, scale=2)
+    d, law = xs.collocate(GAMMA, 30), st.gamma(5, scale=2)
     np.testing.assert_allclose(d.icdf(U[:4000]), law.ppf(U[:4000]), rtol=1e-8)
     np.testing.assert_allclose(d.iccdf(st.norm.sf(d.points[15:])), d.values[15:], rtol=1e-10)
     x = law.ppf([0.001, 0.3, 0.99])
@@ -78,6 +78,17 @@ def test_collocation_is_batched_and_differentiable():
         x = d.sample(50, rng=1)
         assert x.shape == (50, 2)
         torch.testing.assert_close(torch.autograd.grad(x.sum(), scale)[0], x.sum(0) / scale)
+
+
+def test_collocation_is_built_under_a_trace():
+    def median(a):
+        return xs.collocate(xs.Exponential(scale=a)).median()
+
+    true = [math.log(2)] * 2
+    np.testing.assert_allclose(
+        torch.func.vmap(torch.func.grad(median))(torch.ones(2)), true, rtol=1e-6
+    )
+    np.testing.assert_allclose(jax.jit(jax.vmap(jax.grad(median)))(np.ones(2)), true, rtol=1e-6)
 
 
 def test_collocation_refuses_bad_options():

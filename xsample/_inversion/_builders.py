@@ -195,8 +195,10 @@ def checked_tolerance(name: str, tol: float | None, precision: Precision) -> flo
 def trial_point(low: Array, high: Array) -> float:
     """A plain number at which to try a function: inside the support, if that can be read."""
     start, stop = read(low), read(high)
-    start = -math.inf if start is None else float(np.max(start))
-    stop = math.inf if stop is None else float(np.min(stop))
+    start = (
+        -math.inf if start is None else float(np.max(np.asarray(start, float), initial=-math.inf))
+    )
+    stop = math.inf if stop is None else float(np.min(np.asarray(stop, float), initial=math.inf))
     if math.isfinite(start) and math.isfinite(stop):
         return 0.618 * start + 0.382 * stop
     return min(max(0.618, start + 0.618), stop - 0.618)

@@ -106,7 +106,7 @@ def _fields(xp: Backend, points: Any, shape: Shape, args: Sequence[Array]) -> di
     falls = ~(slope > 0)
     weights = xp.constant(_GRID_STEP * np.exp(_normal.log_density(grid)), xp.dtype)
     return {
-        "values": xp.moveaxis(values, 0, -1),
+        "values": xp.permute_dims(values, (*range(1, values.ndim), 0)),
         "coefficients": xp.stack(coefficients, axis=-1),
         "low": low,
         "high": high,

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from .._backends import NUMPY, Backend, common_library, library_of, read, resolve
+from .._backends.inputs import as_input
 from .._formula import Array, Shape, broadcast_shapes
-from .._namespace import Namespace, is_number
+from .._namespace import Namespace
 from .._operators import StandIn
 from ._rows import EAGER
 
@@ -97,6 +98,8 @@ class UserFunction:
         self.batch_shape: Shape = ()
         for x in (value, *others):
             self.batch_shape = broadcast_shapes(self.batch_shape, tuple(getattr(x, "shape", ())))
+        if 0 in self.batch_shape:
+            raise ValueError(f"{self.name}: the batch shape {self.batch_shape} is empty")
         self._bind()
         return self(self._filled(point, (_CHUNK if self._chunked else 3, *self.batch_shape)))
 
@@ -126,12 +129,8 @@ class UserFunction:
 
     def __call__(self, x: Array) -> Array:
         """The values at an array of `xp`, whose last axes are the batch."""
-        xp, value = self.xp, self._call(x)
-        if not (is_number(value) or hasattr(value, "dtype")) or "complex" in str(
-            getattr(value, "dtype", "")
-        ):
-            raise TypeError(f"{self.name}: the function must return real numbers, not {value!r}")
-        value = xp.convert(value)
+        xp = self.xp
+        value = xp.convert(as_input(self._call(x), f"{self.name}: the function's values"))
         if tuple(value.shape) == tuple(x.shape):
             return value
         if broadcast_shapes(tuple(value.shape), self.batch_shape) != self.batch_shape:
@@ -143,14 +142,16 @@ class UserFunction:
 
     def on_rows(self, xp: Namespace, x: Array) -> Array:
         """The values at `x`, an array of `xp` whose last axis but one is the flattened batch."""
-        by_point = xp.moveaxis(x, -2, -1) if x.shape[-2] > 1 else x
+        by_point = xp.matrix_transpose(x)
         points = xp.reshape(by_point, (-1, *self.batch_shape))
-        if xp is not EAGER or self.xp is EAGER:
+        if xp is not EAGER:
             values = self(points)
+        elif self.xp is EAGER:
+            values = self(points.copy())  # the function may overwrite its argument
         else:
             values = np.asarray(self.from_host(points), xp.dtype)
         values = xp.reshape(values, by_point.shape)
-        return xp.moveaxis(values, -1, -2) if x.shape[-2] > 1 else values
+        return xp.matrix_transpose(values)
 
     def from_host(self, points: Array) -> Array:
         def values(x: Array) -> Array:
@@ -183,7 +184,10 @@ def on_scalars(f: Callable[..., Any], x: Array, args: Sequence[Any]) -> Array:
             values.append(math.nan)
     if values and library_of(values[0]) is not None:
         raise TypeError("a function of scalars must return Python or NumPy numbers")
-    return np.array(values, float).reshape(shape)
+    result = np.array(values).reshape(shape)
+    if result.dtype.kind == "c":  # Python's root of a negative number
+        return np.where(result.imag == 0, result.real, math.nan)
+    return np.asarray(as_input(result, "the function's values"), float)
 
 
 def carries_derivatives(x: Array) -> bool:

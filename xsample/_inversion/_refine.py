@@ -49,7 +49,8 @@ def _shortfalls(source: Source, fit: Fit, tol: float) -> tuple[Array, Array]:
     # Next to an extrapolated tail, nothing is known better than that tail.
     beyond = xp.where(fit.upper, masses.beyond[:, 1:], masses.beyond[:, :1]) / fit.total
     outer = xp.maximum(fit.tail - fit.mass, eps * fit.tail)
-    in_log = relative + _rows.ratio(xp, noise + xp.minimum(beyond, _REMOTE) / 16, outer)
+    in_log = relative + _rows.ratio(xp, xp.minimum(beyond, _REMOTE) / 16, outer)
+    in_log = in_log + _rows.ratio(xp, noise, xp.maximum(outer, fit.tail / 16))
     arm = xp.minimum(xp.abs(pieces.left_arm), xp.abs(pieces.right_arm))
     in_x = _rows.ratio(xp, relative * xp.minimum(pieces.size, arm), pieces.width)
     for_tails = parts(
