@@ -63,6 +63,15 @@ class Moments(NamedTuple):
         error = error + 4 * xp.precision.eps * (mean + deviation * xp.abs(z))
         return x, xp.where(ratio * xp.maximum(xp.abs(z), 2.0) < 1, error, math.inf)
 
+    def cube(self, xp: Namespace, u: Probability) -> Array:
+        """A rough quantile for a skewed law, by Wilson and Hilferty's cube (1931)."""
+        mean, deviation, c = self
+        tilt = c / (6 * deviation)
+        shift = _normal.quantile(xp, u) - tilt
+        root = 1 + tilt * shift
+        x = mean + deviation * shift * (1 + root * (1 + root)) / 3
+        return xp.where(xp.isfinite(x), x + 0.5, mean)
+
 
 def sum_masses(xp: Namespace, first: Array, a: Array, b: Array, p: Array) -> Array:
     """The quantile of `p`, or NaN where in doubt, if mass `k` is `a + b / k` times the last.
@@ -157,5 +166,5 @@ def _exactly(structure: Structure, start: int, xp: Namespace, *args: Array) -> A
     x, error = moments.expansion(xp, u)
     bounds = _edges.overlap(xp, moments.bracket(xp, u.log_p, u.log_q), law._support(xp))
     bounds = _edges.overlap(xp, bounds, (xp.floor(x - error), xp.floor(x + error)))
-    guess = xp.where(error < math.inf, xp.round(x) - 1, xp.floor(moments.mean))
+    guess = xp.where(error < math.inf, xp.round(x) - 1, xp.floor(moments.cube(xp, u)))
     return least_count(xp, law, u, bounds, guess, moments.deviation)

@@ -2,6 +2,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Any, Self
 
 from ..._distribution import Distribution
 from ..._formula import Array
@@ -19,11 +20,26 @@ class Categorical(MassTable):
     """
 
     logits = Parameter(at_least=-math.inf, table=True)
+    # Set for a call that needs no running sums, which cost more than all the rest.
+    masses_only = False
 
     def __init__(self, weights: Array | None = None, *, logits: Array | None = None) -> None:
         if (weights is None) == (logits is None):
             raise TypeError("Categorical: give either weights or logits")
         super().__init__(**{"weights": weights} if logits is None else {"logits": logits})
+
+    def pmf(self, k: Array) -> Array:
+        return Distribution.pmf(self._with(masses_only=True), k)
+
+    def logpmf(self, k: Array) -> Array:
+        return Distribution.logpmf(self._with(masses_only=True), k)
+
+    def _tabulated(self, xp: Namespace, weights: Array, **others: Any) -> Self:
+        if not self.masses_only:
+            return super()._tabulated(xp, weights, **others)
+        weights = _masses.summable(xp, weights)
+        ends = {"low": xp.array(0.0), "high": xp.array(weights.shape[-1] - 1.0)}
+        return self._with(weights=weights / xp.sum(weights, axis=-1, keepdims=True), **ends | others)
 
     def _faults(self, xp: Namespace) -> Iterator[tuple[Array, str]]:
         yield from super()._faults(xp)
@@ -39,6 +55,8 @@ class Categorical(MassTable):
         rest = xp.sum(xp.where(top, weights - 1, weights), axis=-1, keepdims=True)
         ties = xp.sum(xp.astype(top, xp.dtype), axis=-1, keepdims=True) - 1
         table = self._tabulated(xp, weights, logits=logits - xp.log1p(rest + ties))
+        if self.masses_only:
+            return table
         # A category whose weight underflows is still in the support.
         cells, possible = self._values(xp), logits > -math.inf
         return table._with(
