@@ -13,7 +13,10 @@ import torch
 from scipy import stats
 
 import xsample as xs
+from xsample import _atoms
 from xsample._backends.numpy import HOST, NumpyBackend
+from xsample._families.discrete import _search
+from xsample._namespace import Namespace
 
 from .battery.discrete_cases import binomial, negative_binomial, poisson
 from .targets import Target, to_numpy
@@ -253,6 +256,30 @@ def test_many_jax_elements_of_which_some_need_a_search():
     n, p = np.geomspace(0.5, 500, 70)[:, None], np.linspace(0.05, 0.9, 61)
     d = xs.NegativeBinomial(n, p)
     np.testing.assert_array_equal(d.sample(5, rng=8, backend="jax"), d.sample(5, rng=8))
+
+
+def test_a_search_inside_shard_map():
+    mesh, spec = jax.make_mesh((1,), ("axis",)), jax.P("axis")
+    rates = jax.device_put(jnp.array([3.0, 40.0]), jax.NamedSharding(mesh, spec))
+    medians = jax.shard_map(
+        lambda rate: xs.Poisson(rate).median(), mesh=mesh, in_specs=spec, out_specs=spec
+    )
+    assert jax.jit(medians)(rates).tolist() == [3, 40]
+
+
+def test_a_search_that_cannot_stop_early_still_closes_or_says_so():
+    rng = np.random.default_rng(9)
+    d = xs.NegativeBinomial(log_uniform(rng, 1e-6, 30, 500), log_uniform(rng, 1e-12, 1, 500))
+    u = rng.random(500)
+    true = d.icdf(u)
+    with mock.patch.object(Namespace, "stops_early", return_value=False):
+        np.testing.assert_array_equal(d.icdf(u), true)
+        with (
+            mock.patch.object(_search, "_BLIND_TURNS", 2),
+            mock.patch.object(_atoms, "check_overflow"),
+        ):
+            found = d.icdf(u)
+    assert (found == MARKER).any() and ((found == true) | (found == MARKER)).all()
 
 
 def test_float64_inside_jax_survives_later_transformations():

@@ -146,6 +146,10 @@ class Namespace:
                 break
         return state
 
+    def stops_early(self) -> bool:
+        """Whether a loop ends once all its elements are done. If not, it pays for every turn."""
+        return not self.may_hold(self.array(False))
+
     def advance(self, step: Step, count: Array, state: State, active: Array) -> tuple[State, Array]:
         """One turn of `loop`."""
         stepped, done = step(count, state)

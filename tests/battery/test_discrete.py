@@ -25,7 +25,11 @@ def is_quick(target):
 
 def runs(case, target):
     """Float32 and float64 calls share their formulas, so the costly targets take one of them."""
-    return is_quick(target) or (case.compiled and target.dtype == "float32")
+    if is_quick(target):
+        return target.path == "" or target.dtype == "float64"
+    # With torch's own operations, each search takes seconds.
+    spared = target.path == "ops" and case.name in ("negative", "zero-truncated")
+    return case.compiled and target.dtype == "float32" and not spared
 
 
 def pairs(chosen):

@@ -244,6 +244,9 @@ class DualNamespace(Composites, Namespace):
     def can_skip(self) -> bool:
         return self.api.can_skip()
 
+    def stops_early(self) -> bool:
+        return self.api.stops_early()
+
     def subroutine(self, function: Callable[..., State], *args: Array) -> State:
         if not any(self.split(arg)[1] for arg in args):
             return self.api.subroutine(function, *args)

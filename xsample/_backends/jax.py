@@ -90,6 +90,9 @@ class JaxOperations(Backend):
     def completed(self, x: Array, function: Callable[..., Array], args: Sequence[Array]) -> Array:
         return jax_sparse.completed(self.stored(x), functools.partial(function, self), args)
 
+    def stops_early(self) -> bool:
+        return True
+
     def loop(self, step: Step, state: State, limit: int) -> State:
         def turn(carry: Any) -> Any:
             count, state, active = carry
@@ -103,7 +106,7 @@ class JaxOperations(Backend):
         # A carry keeps its shape, so it starts with the one that it would grow to.
         while True:
             layout = turn.eval_shape(carry)  # type: ignore[attr-defined]
-            settled = jax.tree.map(jnp.shape, layout) == jax.tree.map(jnp.shape, carry)
+            settled = jax.tree.map(_extent, layout) == jax.tree.map(_extent, carry)
             carry = jax.tree.map(_fill, carry, layout)
             if settled:
                 return lax.while_loop(unfinished, turn, carry)[1]
@@ -176,7 +179,15 @@ def _spread(x: Array, shape: Shape) -> Array:
 
 
 def _fill(x: Array, like: Any) -> Array:
-    return jnp.broadcast_to(jnp.asarray(x, like.dtype), like.shape)
+    x = jnp.broadcast_to(jnp.asarray(x, like.dtype), like.shape)
+    missing = tuple(_extent(like)[1] - _extent(x)[1])
+    return lax.pcast(x, missing, to="varying") if missing else x
+
+
+def _extent(x: Array) -> tuple[Shape, frozenset[Any]]:
+    """The shape of `x`, and the axes of a `shard_map` along which it varies."""
+    own = jax.typeof(x)
+    return own.shape, own.manual_axis_type.varying
 
 
 class JaxBackend(JaxOperations):

@@ -19,7 +19,7 @@ _NEGLIGIBLE = 2.0**-70
 _HEAD, _MOST_MASSES = 512, 2**16
 _GAUSS_NODES = 96
 # The factor by which a search for the end of the mass moves out, and how often it can.
-_STRIDE, _MOST_STRIDES = 1.2, 2**12
+_STRIDE, _MOST_STRIDES = 1.2, 2**8
 # A sum is the integral between half-integers, and these multiples of the four terms around each
 # end, from the outside in: Euler and Maclaurin's formula, with differences for derivatives.
 _END_WEIGHTS = (17 / 5760, -291 / 5760, 291 / 5760, -17 / 5760)
@@ -64,7 +64,8 @@ def _extent_by_masses(xp: Namespace, window: Any) -> tuple[Array, Array, Array]:
             matters = (distance < room) & (log_part > peak + math.log(_NEGLIGIBLE))
             return (distance, peak), ~matters
 
-        return mode + direction * xp.loop(step, (0.0, -math.inf), _MOST_STRIDES)[0]
+        distance = xp.loop(step, (0.0, -math.inf), _MOST_STRIDES)[0]
+        return xp.where(distance < _STRIDE**_MOST_STRIDES, mode + direction * distance, math.nan)
 
     return end(-1.0, mode - low), mode, end(1.0, high - mode)
 
@@ -81,7 +82,8 @@ def moment(xp: Namespace, window: Any, wants_mean: Array) -> Array:
         mass = xp.where(log_mass > -math.inf, weight * xp.exp(log_mass - log_unit), 0.0)
         return sums[0] + mass, sums[1] + mass * offset, sums[2] + mass * offset * offset
 
-    long = last - first >= (2 * _HEAD if smooth else _MOST_MASSES)
+    most = _MOST_MASSES if xp.stops_early() and not smooth else 2 * _HEAD
+    long = last - first >= most
     stop = xp.where(long, first + (_HEAD - 1), last)
 
     def add_mass(count: Array, sums: State) -> tuple[State, Array]:
@@ -102,9 +104,9 @@ def moment(xp: Namespace, window: Any, wants_mean: Array) -> Array:
         log_mass = xp.where(long, base._logpmf(xp, k), -math.inf)
         return added(sums, weight, log_mass, (start - centre) + distance), ~long
 
-    sums = xp.loop(add_mass, (0.0, 0.0, 0.0), _MOST_MASSES)
+    sums = xp.loop(add_mass, (0.0, 0.0, 0.0), most)
     if smooth:
         sums = xp.loop(add_node, sums, len(_rule()[0]))
     shift = sums[1] / sums[0]
     value = xp.where(wants_mean, centre + shift, sums[2] / sums[0] - shift * shift)
-    return value if smooth else xp.where(long, math.nan, value)
+    return xp.where(xp.isnan(last - first) if smooth else long, math.nan, value)

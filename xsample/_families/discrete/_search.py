@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from ..._atoms import reaches
 from ..._distribution import Distribution
 from ..._formula import Array
@@ -12,6 +14,8 @@ from ..._probability import Probability
 # 55 of its width close any bracket of floats.
 _FREE_TURNS = 12
 _MOST_TURNS = _FREE_TURNS + 2 * (11 + 55)
+# Where every turn must be paid for, the few brackets that these leave open give NaN.
+_BLIND_TURNS = 18
 
 
 def least_count(
@@ -39,21 +43,34 @@ def least_count(
 
         log_odds = at.log_tail - xp.log1p(-at.tail)
         excess = xp.where(at.upper, -log_odds, log_odds) - target
-        slope = (probe - last_probe) / (excess - last_excess)
+        # Near 0 the CDF is a power of the count, which is then measured by its logarithm.
+        size = probe + 1
+        by_logs = (size < deviation) & (turn > 0)
+        moved = xp.where(
+            by_logs, xp.log1p((probe - last_probe) / (last_probe + 1)), probe - last_probe
+        )
+        slope = moved / (excess - last_excess)
         slope = xp.where(turn == 0, deviation / xp.sqrt(2.5 + xp.abs(target)), slope)
-        secant = xp.ceil(probe - excess * slope)
+        secant = xp.ceil(
+            probe + xp.where(by_logs, size * xp.expm1(-excess * slope), -excess * slope)
+        )
         free = (turn < _FREE_TURNS) | (xp.floor(0.5 * turn) < 0.5 * turn)
         trusted = free & (secant >= low - 1) & (secant <= high + 1)
         middle = xp.where(
             high > 4 * low + 4, xp.sqrt(low + 1) * xp.sqrt(high), 0.5 * low + 0.5 * high
         )
         following = _inside(xp, xp.where(trusted, secant, xp.floor(middle)), low, high)
-        # Where floats skip integers, the bracket closes as far as they allow.
-        width = xp.where(high > 2 / xp.precision.eps, 2 * xp.precision.eps * high, 0.0)
-        return (low, high, following, probe, excess), ~(high - low > width)
+        return (low, high, following, probe, excess), ~_is_open(xp, low, high)
 
     low, high = bracket
-    return xp.loop(step, (low, high, _inside(xp, guess, low, high), 0.0, 0.0), _MOST_TURNS)[1]
+    start = (low, high, _inside(xp, guess, low, high), 0.0, 0.0)
+    low, high, *_ = xp.loop(step, start, _MOST_TURNS if xp.stops_early() else _BLIND_TURNS)
+    return xp.where(_is_open(xp, low, high), math.nan, high)
+
+
+def _is_open(xp: Namespace, low: Array, high: Array) -> Array:
+    """Where floats skip integers, a bracket closes as far as they allow."""
+    return high - low > xp.where(high > 2 / xp.precision.eps, 2 * xp.precision.eps * high, 0.0)
 
 
 def _inside(xp: Namespace, probe: Array, low: Array, high: Array) -> Array:
