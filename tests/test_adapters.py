@@ -257,3 +257,23 @@ def test_pyro_sums_out_a_discrete_latent():
     )
     torch.testing.assert_close(ours, theirs)
     torch.testing.assert_close(*[torch.autograd.grad(loss, weights) for loss in (ours, theirs)])
+
+
+def test_torch_adapter_compiles():
+    def log_prob(loc):
+        adapter = to_torch(xs.Normal(loc, 2.0))
+        x = adapter.rsample((3,))
+        return x, adapter.log_prob(x)
+
+    x, found = torch.compile(log_prob, fullgraph=True, backend="eager")(torch.ones(2))
+    torch.testing.assert_close(found, td.Normal(1.0, 2.0).log_prob(x))
+
+
+def test_a_traced_support_carries_the_gradient_of_its_finite_end():
+    def image(xi):
+        support = to_numpyro(xs.GeneralizedExtremeValue(xi=xi)).support
+        return numpyro.distributions.biject_to(support)(0.0)
+
+    # The finite end is -1 / xi: the lower one if xi is positive, and the upper one if negative.
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(image)))(jnp.array([0.5, 0.0, -0.5]))
+    np.testing.assert_allclose([values, slopes], [[-1, 0, 1], [4, 0, 4]], atol=1e-6)

@@ -53,6 +53,6 @@ if __name__ == "__main__":
     jax.config.update("jax_num_cpu_devices", 4)
     check(AxisType.Explicit)
     check(AxisType.Explicit, family=xs.Poisson)  # a loop, in float64
-    check(AxisType.Auto, family=lambda loc: xs.Tabulated([0, 1], LOC[:, None] + np.arange(2)))
+    check(AxisType.Auto, family=lambda loc: xs.Affine(xs.Tabulated([0, 1], [1, 2]), loc))
     for method in ("random", "antithetic", "stratified", "sobol"):
         check(AxisType.Auto, method)

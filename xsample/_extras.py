@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import importlib
+import sys
 from typing import Any
 
 
 def require(module: str, extra: str, purpose: str) -> Any:
     """The module, or an error that says which extra brings it."""
+    if sys.modules.get(module) is not None:  # torch.compile cannot trace an import
+        return sys.modules[module]
     try:
         return importlib.import_module(module)
     except ImportError as error:

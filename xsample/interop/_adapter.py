@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from typing import Any, ClassVar
 
 import numpy as np
@@ -46,10 +45,6 @@ class Adapter:
 
     def _describe_support(self) -> Support:
         return support_of(self._namespace(), self.distribution)
-
-    @functools.cached_property  # Pyro lets users set it
-    def has_rsample(self) -> bool:
-        return not self.distribution.is_discrete
 
     @property
     def has_enumerate_support(self) -> bool:

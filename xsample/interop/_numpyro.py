@@ -36,6 +36,10 @@ class NumPyroAdapter(Adapter, numpyro.distributions.Distribution):
             return super()._describe_support()
 
     @property
+    def has_rsample(self) -> bool:
+        return not self.is_discrete
+
+    @property
     def is_discrete(self) -> bool:
         return self.distribution.is_discrete
 
