@@ -104,6 +104,28 @@ def test_quantiles_and_their_probabilities(case):
 
 
 @pytest.mark.parametrize("case", CASES, ids=str)
+def test_gradients(case):
+    levels = [single(t) for t in TAILS[1:5]]
+    for method in ("icdf", "iccdf"):
+        known = [truth._quantile_row(case, method, level) for level in levels]
+
+        def quantile(*arrays, method=method):
+            d = case.build(**dict(zip(case.parameters, arrays, strict=True)))
+            return getattr(d, method)(levels)
+
+        for dtype, tolerance in (("float64", 1e-9), ("float32", 1e-3)):
+            target, values = Target("torch", dtype), np.array(list(case.parameters.values()))
+            found = np.array(target.gradients(quantile, *np.outer(values, np.ones(4))), float).T
+            for slopes, row in zip(found, known, strict=True):
+                if target.tiny < abs(row["x"]) < target.huge:
+                    true = np.array(row["gradient"][:-1])
+                    fits = np.abs(true) < target.huge
+                    allowed = tolerance * np.abs(true) + target.tiny
+                    allowed += 1e-20 * np.abs(true).max()  # the truth's own differences
+                    assert (np.abs(slopes - true) <= allowed)[fits].all(), (dtype, method, row)
+
+
+@pytest.mark.parametrize("case", CASES, ids=str)
 def test_moments(case):
     with mp.workdps(60):
         true = case.moments(**{name: mp.mpf(value) for name, value in case.parameters.items()})

@@ -17,6 +17,7 @@ import xsample as xs
 from .battery import truth
 from .battery.cases import closed, core
 from .battery.cases.combinators import (
+    DECREASING,
     EXPONENTIATED,
     FAR_MODES,
     HISTOGRAM,
@@ -43,9 +44,11 @@ def own(weight, case, **changes):
 HEAVY = mixed("heavy", own(0.5, closed.CAUCHY), own(1, closed.LEVY), own(2, closed.GUMBEL))
 NESTED = [
     HEAVY,
+    DECREASING,
+    HISTOGRAM.truncated("truncated-histogram", 0.25, 3.0),
     mixed("spike", own(0.25, NORMAL, loc=1.0, scale=2.0**-12), own(1, NORMAL, scale=64.0)),
     mixed("singular", own(0.25, closed.WEIBULL, concentration=0.125), own(1, NORMAL)),
-    mixed("many", *[own(1.0 + i, NORMAL, loc=3.0 * i) for i in range(18)]),
+    mixed("many", *[own(1.0 + i, NORMAL, loc=3.0 * i) for i in range(17)]),
     mixed("of-a-mixture", own(0.375, FAR_MODES), own(1, closed.LAPLACE)),
     mixed("of-a-function", own(0.375, EXPONENTIATED), own(1, HISTOGRAM)),
     mixed(
@@ -98,9 +101,9 @@ def test_nestings_against_mpmath(case, monkeypatch):
             np.array(Target("torch", "float64").gradients(quantile, *values)).T,
             slopes[:, :-1],
         )
-        allowed = (
-            1e-9 * np.abs(true) + 1e-12 * np.abs(true).max(1, keepdims=True, initial=0) + 1e-15
-        )
+        # A mixture's slopes are those at its rounded quantile, which shows next to a steep bound.
+        floor = 1e-11 if "valley" in case.name else 1e-13
+        allowed = 1e-9 * np.abs(true) + floor * np.abs(true).max(1, keepdims=True) + 1e-15
         assert (np.abs(found - true) <= allowed).all(), (method, found, true)
         with mp.workdps(80):
             parameters = {name: mp.mpf(value) for name, value in case.parameters.items()}

@@ -312,7 +312,7 @@ CASES = [
     HALF_NORMAL,
     HALF_CAUCHY,
     RAYLEIGH,
-    replace(WEIBULL, transformed=True),
+    WEIBULL,
     FRECHET,
     PARETO,
     LOG_LOGISTIC,
@@ -325,5 +325,5 @@ CASES = [
     KUMARASWAMY,
     TRIANGULAR,
     POWER_LAW,
-    replace(POWER_LAW.at("power-law-at-minus-1", exponent=-1.0), transformed=True),
+    POWER_LAW.at("power-law-at-minus-1", exponent=-1.0),
 ]

@@ -155,14 +155,12 @@ DISJOINT = mixture(
     ],
     deepest_log=-600,
 )
-MIRRORED = affine("affine-mirrored", EXPONENTIAL, 0.0, -1.5, transformed=True)
+MIRRORED = affine("affine-mirrored", EXPONENTIAL, 0.0, -1.5)
 
 CASES = [
     HISTOGRAM,
-    HISTOGRAM.truncated("truncated-histogram", 0.25, 3.0),
     MIRRORED,
     EXPONENTIATED,
-    DECREASING,
     TWO_MODES,
     FAR_MODES,
     TWO_MODES.at("mixture-faint-weight", weight=2.0**-40, loc=-30.0),

@@ -52,6 +52,12 @@ log_ratio.slope(0)(lambda xp, result, a, b: 1 / a)
 log_ratio.slope(1)(lambda xp, result, a, b: -1 / b)
 
 
+def grown(xp: Namespace, start: Array, growth: Array) -> Array:
+    """`start * exp(growth)`, whose slopes stay in range when `growth` has one of `1 / start`."""
+    x = start * xp.exp(growth)
+    return xp.with_value(xp.exp(xp.log(start) + growth), x) if xp.varies(start) else x
+
+
 def times(xp: Namespace, power: Array, log: Array) -> Array:
     """`power * log`, where `0**0` and `inf**0` are 1."""
     return power * xp.where((power == 0) & xp.isinf(log), 0.0, log)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from ... import _edges
 from ..._distribution import Distribution
 from ..._formula import Array
 from ..._namespace import Namespace
@@ -34,6 +35,23 @@ class Scaled(Distribution):
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         return 0.0, math.inf
+
+
+class Between(Distribution):
+    """A density that `low` and `high` only cut off, so that truncation merely moves them."""
+
+    low: Array
+    high: Array
+
+    def _ordered(self) -> tuple[str, ...]:
+        return "low", "high"
+
+    def _support(self, xp: Namespace) -> tuple[Array, Array]:
+        return self.low, self.high
+
+    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:
+        low, high = _edges.overlap(xp, (low, high), (self.low, self.high))
+        return self._with(low=low, high=high)
 
 
 class Powered(Distribution):

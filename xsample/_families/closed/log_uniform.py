@@ -1,16 +1,15 @@
 from __future__ import annotations
 
-from ... import _edges
-from ..._distribution import Distribution
 from ..._formula import Array
 from ..._namespace import Namespace
 from ..._parameter import Parameter
 from ..._probability import Probability
-from ._elementary import log_ratio
+from ._elementary import grown, log_ratio
+from ._kinds import Between
 from .power_law import PowerLaw
 
 
-class LogUniform(Distribution):
+class LogUniform(Between):
     """Density proportional to `1 / x` between `low` and `high`, which are not logarithms."""
 
     low = Parameter(above=0)
@@ -19,22 +18,12 @@ class LogUniform(Distribution):
     def __init__(self, low: Array, high: Array) -> None:
         super().__init__(low=low, high=high)
 
-    def _ordered(self) -> tuple[str, ...]:
-        return "low", "high"
-
-    def _support(self, xp: Namespace) -> tuple[Array, Array]:
-        return self.low, self.high
-
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:
-        low, high = _edges.overlap(xp, (low, high), (self.low, self.high))
-        return self._with(low=low, high=high)
-
     def _span(self, xp: Namespace) -> Array:
         return log_ratio(xp, self.high, self.low)
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
         inward = xp.where(u.upper, -u.tail, u.tail) * self._span(xp)
-        return xp.where(u.upper, self.high, self.low) * xp.exp(inward)
+        return grown(xp, xp.where(u.upper, self.high, self.low), inward)
 
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
         below, above = log_ratio(xp, x, self.low), log_ratio(xp, self.high, x)

@@ -3,17 +3,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from ... import _edges
-from ..._distribution import Distribution
 from ..._formula import Array
 from ..._namespace import Namespace
 from ..._parameter import Parameter
 from ..._probability import Probability
-from ._elementary import expm1_over, log1p_over, log_ratio, times
+from ._elementary import expm1_over, grown, log1p_over, log_ratio, times
+from ._kinds import Between
 from ._moments import moment
 
 
-class PowerLaw(Distribution):
+class PowerLaw(Between):
     """Density proportional to `x**exponent` between `low` and `high`, smooth through -1.
 
     `low` may be 0 if `exponent > -1`, and `high` may be infinite if `exponent < -1`.
@@ -26,22 +25,12 @@ class PowerLaw(Distribution):
     def __init__(self, *, exponent: Array, low: Array, high: Array) -> None:
         super().__init__(exponent=exponent, low=low, high=high)
 
-    def _ordered(self) -> tuple[str, ...]:
-        return "low", "high"
-
     def _faults(self, xp: Namespace) -> Iterator[tuple[Array, str]]:
         yield (self.low == 0) & (self.exponent <= -1), "low = 0 needs an exponent above -1"
         yield (
             (self.high == math.inf) & (self.exponent >= -1),
             "high = inf needs an exponent below -1",
         )
-
-    def _support(self, xp: Namespace) -> tuple[Array, Array]:
-        return self.low, self.high
-
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:
-        low, high = _edges.overlap(xp, (low, high), (self.low, self.high))
-        return self._with(low=low, high=high)
 
     def _decay(self, xp: Namespace) -> tuple[Array, Array, Array, Array]:
         """`log x` is a truncated exponential, which decays from one end, the head.
@@ -64,9 +53,8 @@ class PowerLaw(Distribution):
         # Each x is measured from the end at which the density of log x is within a factor 2.
         reach = xp.where(in_tail, odds, u.tail) * mass
         inward = log1p_over(xp, xp.where(in_tail, rate, -rate), reach)
-        near_end = xp.where(u.upper, self.high, self.low) * xp.exp(
-            xp.where(u.upper, -inward, inward)
-        )
+        end = xp.where(u.upper, self.high, self.low)
+        near_end = grown(xp, end, xp.where(u.upper, -inward, inward))
 
         def from_head() -> Array:
             level = floor + u.tail * (rate * mass)
@@ -120,7 +108,9 @@ class PowerLaw(Distribution):
         ratio = xp.exp((1 - c) * h) * c * xp.expm1(-span) / xp.expm1(-c * span)
         mean, is_short = self._moment(xp, 1), xp.maximum(c, 1.0) * h < 2
         narrow = mean * xp.where(is_short, short, (1 - ratio**2) / (c * c - 1)) * mean
-        variance = xp.where(is_short | (c > 2), narrow, self._moment(xp, 2) - mean * mean)
+        second = self._moment(xp, 2)
+        wide = xp.where(second == math.inf, second, second - mean * mean)
+        variance = xp.where(is_short | (c > 2), narrow, wide)
         return xp.where((self.high == math.inf) & (self.exponent >= -3), math.inf, variance)
 
 
