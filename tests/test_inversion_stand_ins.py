@@ -16,7 +16,6 @@ import xsample as xs
 from .targets import to_numpy
 from .test_inversion import HALF, LINE, U, assert_accurate, assert_tails
 
-
 GAMMA = xs.Gamma(5.0, scale=2.0)
 
 

@@ -14,7 +14,7 @@ from ._pieces import Frame, Pieces, move, rounded
 from ._rules import CELLS, DEGREE
 from ._source import Source
 
-MOST_EVALUATIONS = 5_000_000  # at nodes, for each member of a batch
+MOST_EVALUATIONS = 5_000_000  # at nodes: for one member of a batch, or for all in one round
 _MOST_ROUNDS, _TRACED_ROUNDS = 100, 16
 # No draw goes below this tail probability. Accuracy there is worth only a few rounds.
 _REMOTE, _REMOTE_ROUNDS = 1e-22, 3
@@ -99,7 +99,7 @@ def refine(source: Source, frame: Frame, edges: Array, tol: float) -> Fit:
         size = edges.shape[-1] - 1
         evaluations += size * (CELLS + 1)
         for_tol, for_tails = _shortfalls(source, found, tol)
-        wanted = (found.tail >= _REMOTE) | (round < _REMOTE_ROUNDS)
+        wanted = (found.tail >= _REMOTE) | ((round < _REMOTE_ROUNDS) & (for_tails > 1.5))
         if size < _MOST_PIECES_FOR_TAILS or np.count_nonzero(wanted & (for_tails > 1)) < size / 64:
             shortfall = np.maximum(for_tol, np.where(wanted, for_tails, 0.0))
         else:
@@ -108,7 +108,8 @@ def refine(source: Source, frame: Frame, edges: Array, tol: float) -> Fit:
             return found
         counts = _counts(xp, found, shortfall)
         size = int(counts.sum(axis=-1).max())
-        if evaluations + size * (CELLS + 1) > MOST_EVALUATIONS:
+        crowded = size > _MOST_PIECES_FOR_TAILS and len(edges) * size * CELLS > MOST_EVALUATIONS
+        if crowded or evaluations + size * (CELLS + 1) > MOST_EVALUATIONS:
             break
         edges = divide(found.pieces, counts, size)
     if found.u_error().max() <= tol:  # each piece's own allowance is stricter than their sum's

@@ -58,6 +58,11 @@ def _about_zero(grain: Precision, thorough: bool) -> Array:
     return _mirrored(np.sort(np.concatenate(grids)))
 
 
+@functools.cache
+def _about_centre(thorough: bool) -> Array:
+    return np.sinh(np.linspace(-8.0, 8.0, 2048 if thorough else 512))
+
+
 def margin(xp: Namespace, grain: Precision, x: Array) -> Array:
     """How near a pole at `x` a function can still be trusted."""
     ulps = 1024 if grain.bits == 64 else 8
@@ -68,7 +73,9 @@ class _Probes:
     """Sorted points inside the support, and the source's values there."""
 
     def __init__(self, source: Source, low: Array, high: Array) -> None:
-        self.xp, self.source, self.x, self.values = source.xp, source, None, None
+        self.xp, self.source = source.xp, source
+        self.x: Array = None
+        self.values: Array = None
         xp, reach = self.xp, REACH[source.grain.bits]
         self.ends = [xp.where(xp.isfinite(end), end, 0.0) for end in (low, high)]
         inset = [xp.minimum(margin(xp, source.grain, end), (high - low) / 64) for end in self.ends]
@@ -86,7 +93,7 @@ class _Probes:
         xp = self.xp
         x = xp.sort(self.inside(_rows.join(xp, *parts)), axis=-1, stable=False)
         if xp is _rows.EAGER:
-            x = x[:, np.append(True, (x[:, 1:] != x[:, :-1]).any(axis=0))]
+            x = x.compress(np.append(True, (x[:, 1:] != x[:, :-1]).any(axis=0)), axis=-1)
         values = self.source.probe(x)
         if self.x is not None:
             x, values = _rows.join(xp, self.x, x), _rows.join(xp, self.values, values)
@@ -142,12 +149,8 @@ class _Probes:
 
         def closer(count: Array, bracket: State) -> tuple[State, Array]:
             a, m, b = (x[..., None] for x in bracket)
-            x = self.inside(
-                xp.reshape(
-                    xp.concat([a + (m - a) * share, m + (b - m) * share, b], axis=-1),
-                    (a.shape[0], -1),
-                )
-            )
+            x = xp.concat([a + (m - a) * share, m + (b - m) * share, b], axis=-1)
+            x = self.inside(xp.reshape(x, (a.shape[0], -1)))
             shape = (*bracket[0].shape, -1)
             best, done = source.focus(xp.reshape(source.probe(x), shape))
             return tuple(xp.lookup(xp.reshape(x, shape), best + k) for k in (-1, 0, 1)), done
@@ -191,8 +194,7 @@ def survey(source: Source, low: Array, high: Array, hints: Array, pieces: int | 
     if (features := probes.zoom()) is not None:
         probes.add_ladders(*features)
     _, centre, spread = probes.bulk()
-    grid = np.sinh(np.linspace(-8.0, 8.0, 2048 if xp is _rows.EAGER else 512))
-    probes.add(centre + spread * _rows.constant(xp, grid))
+    probes.add(centre + spread * _rows.constant(xp, _about_centre(xp is _rows.EAGER)))
     p, centre, spread = probes.bulk()
 
     frame, x = Frame(low, high, centre, spread), probes.x
