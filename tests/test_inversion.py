@@ -123,6 +123,7 @@ def test_from_cdf_inverts_the_textbook_example():
     d = xs.from_cdf(lambda x: 1 - np.exp(-np.sqrt(x)), HALF)
     u = np.concatenate([[1e-8, 1e-5], np.linspace(0.001, 0.999, 999), [1 - 1e-8]])
     np.testing.assert_allclose(d.icdf(u), np.log1p(-u) ** 2, rtol=1e-7)
+    np.testing.assert_allclose(d.icdf(1e-15), 1e-30, rtol=1e-6)
 
 
 def test_a_flat_stretch_gives_its_left_end(target):

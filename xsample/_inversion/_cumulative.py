@@ -56,8 +56,12 @@ class Cumulative(Source):
             ~xp.any(side & telling & ~whole, axis=-1, keepdims=True) for side in (lower, ~lower)
         ]
         coarse = xp.where(lower, *coarse)
-        live = (depth < self.deepest) & ~(coarse & (tail < 16 * eps))
-        negligible = (depth > NEGLIGIBLE[self.grain.bits]) | (coarse & (tail < eps**0.7))
+        # Close to a finite end, a power law is nearer the truth than such a tail is.
+        nearness = xp.maximum(tail, distance / frame.spread) / eps**0.5
+        live = (depth < self.deepest) & ~(coarse & ((tail < 16 * eps) | (nearness < 1)))
+        negligible = (depth > NEGLIGIBLE[self.grain.bits]) | (
+            coarse & ((tail < eps**0.7) | (nearness < 16))
+        )
         start, stop = self._cuts(frame, x, distance, live, negligible)
         # A CDF may go from 0 to 1 in one jump.
         median = _rows.count(xp, self._rising(values) < 0)
