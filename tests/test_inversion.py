@@ -196,6 +196,12 @@ def test_hints_show_what_no_search_finds():
     assert_tails(d, law)
 
 
+def test_breakpoints_may_be_where_the_mass_ends():
+    f, support, law = DENSITIES["box"]
+    assert_accurate(xs.from_pdf(f, support, breakpoints=[5, 2]), law)
+    assert_accurate(xs.from_pdf(np.sqrt, (0, 1), breakpoints=[0, 0.5, 0.5, 1]), st.beta(1.5, 1))
+
+
 def test_a_batch():
     shapes, scales = np.array([[0.5], [3.0], [40.0]]), np.array([1e-3, 1e4])
     d = xs.from_pdf(lambda x, a: x ** (a - 1) * np.exp(-x / scales), HALF, args=(shapes,))

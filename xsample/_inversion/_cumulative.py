@@ -124,10 +124,9 @@ class Cumulative(Source):
         beyond = _rows.join(xp, p[0, :, :1], q[-1, :, -1:])
         span = xp.abs(_rows.take(xp, pieces.span, ends))
         gain = xp.log1p(xp.minimum(_rows.ratio(xp, _rows.take(xp, mass, ends), beyond), 1 / eps))
-        places = _rows.join(xp, pieces.edges[:, :1], pieces.edges[:, -1:])
         infinite = xp.isinf(_rows.join(xp, pieces.frame.low, pieces.frame.high))
         stuck = infinite & (gain < 1e-4 * span) & (beyond > eps**0.7)
-        invalid = invalid | _rows.refuse(xp, stuck, places, _SHORT)
+        invalid = invalid | _rows.refuse(xp, stuck, pieces.extremes(), _SHORT)
         # No gain means a jump at a finite end, which a vanishing power reproduces.
         powers = xp.maximum(gain / span, xp.where(infinite & (gain == 0), 1.0, 1e-20))
         error = xp.zeros_like(mass)

@@ -14,6 +14,8 @@ from .._namespace import Namespace, Precision
 from . import _rows
 from ._rules import CELLS, rules
 
+REACH = {64: 1e300, 32: 1e36}  # no probe is larger, nor nearer an end than its reciprocal
+
 
 class Frame(NamedTuple):
     """Where the mass is: columns, with a row for each member of the batch."""
@@ -51,6 +53,12 @@ def step_to(xp: Namespace, start: Array, arm: Array, x: Array) -> Array:
 def rounded(xp: Namespace, grain: Precision, x: Array) -> Array:
     """`x` as the user's function will see it."""
     return x if grain is xp.precision else xp.astype(xp.astype(x, xp.float32), xp.dtype)
+
+
+def margin(xp: Namespace, grain: Precision, x: Array) -> Array:
+    """How near a pole at `x` a function can still be trusted."""
+    ulps = 1024 if grain.bits == 64 else 8
+    return xp.maximum(ulps * grain.eps * xp.abs(x), 1 / REACH[grain.bits])
 
 
 class Pieces:
@@ -93,6 +101,9 @@ class Pieces:
             both = _rows.apply(xp, rules().derivatives, mended - mended[0])
             mended = plain + shift * (both[: CELLS + 1] - 0.5 * shift * both[CELLS + 1 :])
         return xp.with_value(values, mended)
+
+    def extremes(self) -> Array:
+        return _rows.join(self.xp, self.edges[:, :1], self.edges[:, -1:])
 
     def outermost(self) -> Array:
         """The first and last pieces that are not mere padding."""

@@ -73,7 +73,7 @@ class Source(abc.ABC):
     @abc.abstractmethod
     def required_edges(self, frame: Frame) -> Array | None: ...
 
-    def avoid(self, frame: Frame, x: Array) -> Array:
+    def avoid(self, frame: Frame, x: Array, upward: bool = False) -> Array:
         """`x`, moved out of any place where the function must not be called."""
         return x
 

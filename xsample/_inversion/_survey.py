@@ -11,12 +11,11 @@ import numpy as np
 from .._formula import Array
 from .._namespace import Namespace, Precision, State
 from . import _rows
-from ._pieces import Frame, rounded
+from ._pieces import REACH, Frame, margin, rounded
 
 if TYPE_CHECKING:
     from ._source import Source
 
-REACH = {64: 1e300, 32: 1e36}  # no probe is larger, nor nearer an end than its reciprocal
 _ZOOM = np.linspace(0.0, 1.0, 17)[:-1]
 _MOST_FIRST_PIECES = 4096
 
@@ -61,12 +60,6 @@ def _about_zero(grain: Precision, thorough: bool) -> Array:
 @functools.cache
 def _about_centre(thorough: bool) -> Array:
     return np.sinh(np.linspace(-8.0, 8.0, 2048 if thorough else 512))
-
-
-def margin(xp: Namespace, grain: Precision, x: Array) -> Array:
-    """How near a pole at `x` a function can still be trusted."""
-    ulps = 1024 if grain.bits == 64 else 8
-    return xp.maximum(ulps * grain.eps * xp.abs(x), 1 / REACH[grain.bits])
 
 
 class _Probes:
@@ -200,7 +193,10 @@ def survey(source: Source, low: Array, high: Array, hints: Array, pieces: int | 
     frame, x = Frame(low, high, centre, spread), probes.x
     distance = frame.distance(xp, x)
     depth, start, stop, invalid = source.extent(frame, x, probes.values, distance)
-    cuts = _rows.take(xp, x, start), _rows.take(xp, x, stop)
+    cuts = (
+        source.avoid(frame, _rows.take(xp, x, start)),
+        source.avoid(frame, _rows.take(xp, x, stop), upward=True),
+    )
     edges = _rows.join(xp, *cuts, centre, _equidistribute(xp, x, p, depth, distance, cuts, pieces))
     if xp is _rows.EAGER and source.can_hide_mass:
         edges = _rows.join(xp, edges, _surprises(x, depth, source.grain))
