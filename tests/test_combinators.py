@@ -251,6 +251,25 @@ def test_transformed_by_functions_that_cannot_be_differentiated():
     np.testing.assert_allclose(cubed.pdf(x), x ** (-2 / 3) / 3)
 
 
+def test_moments_of_a_transformed_law():
+    rate = np.array([0.5, 1, 1.5, 2, 3])
+    for dtype, tolerance in ((np.float64, 1e-12), (np.float32, 1e-5)):
+        d = xs.Transformed(xs.Exponential(rate=dtype(rate)), exp, log)
+        true = [[INF, INF, 3, 2, 1.5], [INF, INF, INF, INF, 0.75]]
+        np.testing.assert_allclose([d.mean(), d.variance()], true, rtol=tolerance)
+    assert math.isnan(xs.Transformed(xs.Cauchy(), np.positive, np.positive).mean())
+    with pytest.raises(NotImplementedError, match="estimate them from draws"):
+        xs.Transformed(xs.Poisson(1), exp, log).mean()
+
+    def mean(a, exp, log):
+        return xs.Transformed(xs.Normal(0 * a), lambda z: exp(a * z), lambda x: log(x) / a).mean()
+
+    a = torch.tensor(0.5, requires_grad=True)
+    mean(a, torch.exp, torch.log).backward()
+    found = jax.jit(jax.grad(lambda a: mean(a, jnp.exp, jnp.log)))(0.5)
+    np.testing.assert_allclose([a.grad, found], 0.5 * math.exp(0.125), rtol=1e-5)
+
+
 def test_the_ends_of_a_transformed_support():
     def soft_sign(z):
         return z / (1 + abs(z))

@@ -12,6 +12,7 @@ from .._formula import Array
 from .._namespace import Namespace
 from .._probability import Probability, log_of
 from ._mapped import Mapped
+from ._unknown_moments import moment
 
 Function = Callable[[Array], Array]
 
@@ -103,10 +104,18 @@ class Transformed(Mapped):
         return xp.where(regular, self._forward(xp, xp.where(regular, end, self._centre(xp))), image)
 
     def _mean(self, xp: Namespace) -> Array:
-        raise NotImplementedError("Transformed has no mean: average draws of it instead")
+        if self._has_gaps:  # quadrature would stumble over a jump in the quantile function
+            raise NotImplementedError(
+                "Transformed has no moments for a discrete base, a table or a mixture: "
+                "estimate them from draws"
+            )
+        median = xp.stop_gradient(self._forward(xp, self._centre(xp)))
+        return median + moment(xp, self, median, 1)
 
     def _variance(self, xp: Namespace) -> Array:
-        raise NotImplementedError("Transformed has no variance: estimate it from draws instead")
+        mean = self._mean(xp)
+        finite = xp.isfinite(mean)
+        return xp.where(finite, moment(xp, self, xp.where(finite, mean, 0.0), 2), xp.abs(mean))
 
 
 def _call(xp: Namespace, function: Function, name: str, x: Array) -> Array:

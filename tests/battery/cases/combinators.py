@@ -106,7 +106,6 @@ EXPONENTIATED = replace(
     LOG_NORMAL,
     name="transformed-exp",
     build=lambda mu, sigma: xs.Transformed(xs.Normal(mu, sigma), exp, log),
-    moments=None,
     transformed=True,
 )
 DECREASING = Case(
