@@ -332,6 +332,18 @@ def test_empirical_returns_its_values(where):
     np.testing.assert_allclose(to_numpy(d.cdf(x)), [1 / 8, 6 / 8, 1], 1e-6)
 
 
+@pytest.mark.parametrize("data", [[3, 1, 2], np.array([3, 1, 2]), np.array([3.0, 1, 2])], ids=repr)
+def test_empirical_keeps_its_kind_of_values_when_compiled(data):
+    def quantile(p):
+        return xs.Empirical(data).icdf(p)
+
+    torch.compiler.reset()
+    p = torch.tensor([0.2, 0.5, 0.9])
+    torch.testing.assert_close(
+        torch.compile(quantile, fullgraph=True, backend="eager")(p), quantile(p)
+    )
+
+
 def test_empirical_quantiles_pass_gradients_to_the_data():
     for where in IN_FLOAT32[1:]:
         (slopes,) = where.gradients(lambda data: xs.Empirical(data).median(), [3.0, 1.0, 2.0])

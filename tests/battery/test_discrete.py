@@ -201,7 +201,7 @@ def true_slopes(case, at):
             [mp.fsum(mp.log(truth.pmf[i]) for i in at), -mp.fsum(truth.ccdf[i] for i in at)]
         )
 
-    with mp.workdps(DIGITS):
+    with mp.workdps(2 * DIGITS):
         step = mp.mpf(10) ** -12
         return [
             floats((totals(i, step) - totals(i, -step)) / (2 * step * case.parameters[i]))
@@ -222,7 +222,9 @@ def test_gradients(case, where):
             for name in ("logpmf", "cdf")
         ]
     found = np.transpose(found)[list(case.smooth)]
-    np.testing.assert_allclose(found, true_slopes(case, at), max(1e-9, 4 * where.eps))
+    # A truncation's slope is a difference of the base's, which are of the order of 1 / parameter.
+    cancelled = 1e-14 / min(case.parameters) if isinstance(case.make(), xs.Truncated) else 0
+    np.testing.assert_allclose(found, true_slopes(case, at), max(1e-9, 4 * where.eps), cancelled)
 
 
 @each

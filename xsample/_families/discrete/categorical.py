@@ -39,7 +39,8 @@ class Categorical(MassTable):
             return super()._tabulated(xp, weights, **others)
         weights = _masses.summable(xp, weights)
         ends = {"low": xp.array(0.0), "high": xp.array(weights.shape[-1] - 1.0)}
-        return self._with(weights=weights / xp.sum(weights, axis=-1, keepdims=True), **ends | others)
+        total = xp.sum(weights, axis=-1, keepdims=True)
+        return self._with(weights=weights / total, **ends, **others)
 
     def _faults(self, xp: Namespace) -> Iterator[tuple[Array, str]]:
         yield from super()._faults(xp)

@@ -2,7 +2,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from ..._backends import NUMPY, library_of
+from ..._backends import NUMPY, compiling, library_of
 from ..._backends.inputs import as_input
 from ..._distribution import Distribution
 from ..._formula import Array, broadcast_shapes
@@ -10,6 +10,16 @@ from ..._namespace import Namespace, is_number
 from ..._parameter import Parameter
 from ..._probability import Probability
 from ._table import MassTable
+
+
+def _holds_integers(data: Array) -> bool:
+    if compiling() and library_of(data) is None:  # the compiler cannot look at a NumPy dtype
+        if isinstance(data, (list, tuple, range)):
+            return all(_holds_integers(item) for item in data)
+        return isinstance(data if is_number(data) else data.ravel()[0].item(), int)
+    array = as_input(data, "Empirical: data")
+    kind = "" if is_number(array) else (library_of(array) or NUMPY).dtype_name(array.dtype)
+    return kind.startswith(("int", "uint", "bool"))
 
 
 class Empirical(MassTable):
@@ -26,10 +36,8 @@ class Empirical(MassTable):
     _may_overflow = True
 
     def __init__(self, data: Array, weights: Array | None = None) -> None:
-        array = as_input(data, "Empirical: data")
-        kind = "" if is_number(array) else (library_of(array) or NUMPY).dtype_name(array.dtype)
         given = {} if weights is None else {"weights": weights}
-        super().__init__(data=data, **given, whole=kind.startswith(("int", "uint", "bool")))
+        super().__init__(data=data, **given, whole=_holds_integers(data))
 
     def __repr__(self) -> str:
         weights = "" if self.weights is None else f", weights={self.weights!r}"
