@@ -73,9 +73,10 @@ def test_leaves_replaced_in_a_pytree_are_checked_again():
         (lambda: xs.Truncated("normal", 0), TypeError, "base"),
         (lambda: xs.Tabulated([0, 1, 2], [1, 1]), ValueError, "3 and 2 points"),
         (lambda: xs.Tabulated([0], [1]), ValueError, "2 or more"),
+        (lambda: xs.Distribution(weights=[1, 2]), TypeError, "weights is not declared"),
         (lambda: xs.Tabulated(0, 1), ValueError, "last axis"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_bad_forms(build, error, words):
     with pytest.raises(error, match=words):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -31,6 +31,8 @@ def verify(d: Distribution, leaves: list[Array]) -> tuple[tuple[str, ...], bool]
     if compiling():
         return (), False
     values = _own_values(d)
+    if len(values) < len(d._fields):
+        _check_settings(d)
     complete = _check_values(d, values)
     if library is None or library.immutable:
         trusted = [name for name, value in values.items() if value is not None]
@@ -38,6 +40,18 @@ def verify(d: Distribution, leaves: list[Array]) -> tuple[tuple[str, ...], bool]
         trusted = [name for name in values if library_of(getattr(d, name)) is None]
     sound = complete and len(trusted) == len(values) and all(c._sound for c in d._children())
     return tuple(trusted), sound
+
+
+def _check_settings(d: Distribution) -> None:
+    for name in d._fields:
+        value = getattr(d, name)
+        if name in d._parameters or callable(value):
+            continue
+        if not isinstance(value, Hashable) or shape_of(value):
+            raise TypeError(
+                f"{type(d).__name__}: {name} is not declared as a Parameter, so it must be a "
+                f"hashable setting, not {value!r}"
+            )
 
 
 def _own_values(d: Distribution) -> dict[str, Array | None]:

@@ -169,7 +169,7 @@ class Namespace:
         return self.gather(self.api.reshape(table, (-1,)), self.flat_index(table.shape, index))
 
     def lookup_run(self, table: Array, start: Array, width: int) -> list[Array]:
-        """The `width` entries from `start` on, which must be in range. Quickest for 2, 4 or 8."""
+        """The `width` entries from `start` on, which must be in range."""
         return [self.lookup(table, start + offset) for offset in range(width)]
 
     def flat_index(self, shape: Sequence[int], index: Array) -> Array:

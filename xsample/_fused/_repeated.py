@@ -19,7 +19,9 @@ from .._namespace import Namespace
 from ._availability import LOCK, has_compiler
 
 # A call is compiled once it has been made this often, and has taken this many seconds in all.
-_CALLS, _SECONDS = 16, 0.005
+_CALLS, _SECONDS = 8, 0.005
+# A longer recording would keep the compiler from large calls for seconds.
+_LONGEST = 12_000
 _MOST_REMEMBERED = 1024
 
 
@@ -59,15 +61,19 @@ def evaluate(xp: Namespace, formula: Formula, args: Sequence[Array]) -> Arrays:
 
 def _compile(history: _History, xp: Namespace, formula: Formula, args: Sequence[Array]) -> None:
     # Whatever cannot be traced exactly stays on the plain path, where it has been running well.
-    with LOCK, np.errstate(all="ignore"), contextlib.suppress(Exception):
-        if not threading.main_thread().is_alive() or not has_compiler():
+    with np.errstate(all="ignore"), contextlib.suppress(Exception):
+        if not has_compiler():
             return
-        from ._exact import trace_exactly
-        from ._launch import Launcher
+        with LOCK:
+            from ._exact import trace_exactly
+            from ._launch import Launcher
 
-        kernel = Launcher(*trace_exactly(xp, formula, args))
-        found, plain = kernel(args), formula(xp, args)
-        if all(_same(found[key], x) for key, x in plain.items()):
+        tracer, results, inputs = trace_exactly(xp, formula, args)
+        if len(tracer.code) > _LONGEST or not threading.main_thread().is_alive():
+            return
+        kernel = Launcher(tracer, results, inputs)
+        found = kernel(args)
+        if all(_same(found[key], x) for key, x in formula(xp, args).items()):
             history.compiled = kernel
 
 

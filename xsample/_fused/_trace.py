@@ -211,8 +211,11 @@ class Tracer(Composites, Namespace):
         return self.gather(table, self.flat_index(table.shape, index))
 
     def lookup_run(self, table: Array, start: Array, width: int) -> list[Array]:
-        if type(start) is not Symbol or width not in (2, 4, 8) or table.shape[-1] < width:
+        if type(start) is not Symbol or width < 2 or table.shape[-1] < width:
             return super().lookup_run(table, start, width)
+        if (head := min(8, 2 ** (width.bit_length() - 1))) < width:
+            rest = self.lookup_run(table, start + head, width - head)
+            return self.lookup_run(table, start, head) + rest
         start = self.minimum(start, self.constant(table.shape[-1] - width, start.dtype))
         address, index = self.input(table, "table"), self.flat_index(table.shape, start)
         runs = self.compute("runs", None, address.name, self.name(index, INT32), width)

@@ -115,7 +115,7 @@ def _scores_and_slopes(xp: Namespace, kind: Any, counter: None, args: Sequence[A
 
 def _interpolate(xp: Namespace, table: Array, node: Array, part: Array, points: int) -> Array:
     """Everett's formula, through the `points` nodes around the cell that starts at `node`."""
-    row = [xp.lookup(table, node + k) for k in range(1 - points // 2, 1 + points // 2)]
+    row = xp.lookup_run(table, node + (1 - points // 2), points)
     ends = []  # the central differences of even order at the cell's two ends
     while row:
         ends.append(row[len(row) // 2 - 1 : len(row) // 2 + 1])
