@@ -1,16 +1,57 @@
 """Inverse transform sampling for NumPy, JAX and PyTorch."""
 
 from . import classic, special
+from ._combinators.affine import Affine
+from ._combinators.mixture import Mixture
+from ._combinators.transformed import Transformed
 from ._combinators.truncated import Truncated
 from ._distribution import Distribution
-from ._families.closed import *  # noqa: F403
-from ._families.discrete import *  # noqa: F403
+from ._families.closed import (
+    Cauchy,
+    Frechet,
+    GeneralizedExtremeValue,
+    GeneralizedPareto,
+    Gumbel,
+    HalfCauchy,
+    HalfNormal,
+    Kumaraswamy,
+    Laplace,
+    Levy,
+    Logistic,
+    LogLogistic,
+    LogNormal,
+    LogUniform,
+    Pareto,
+    PowerLaw,
+    Rayleigh,
+    Triangular,
+    Weibull,
+)
+from ._families.discrete import (
+    Bernoulli,
+    Binomial,
+    Categorical,
+    DiscreteUniform,
+    Empirical,
+    Geometric,
+    NegativeBinomial,
+    Poisson,
+)
 from ._families.exponential import Exponential
-from ._families.gamma import *  # noqa: F403
+from ._families.gamma import Beta, ChiSquared, FisherF, Gamma, InverseGamma, StudentT
+from ._families.histogram import Histogram
 from ._families.normal import Normal
 from ._families.tabulated import Tabulated
 from ._families.uniform import Uniform
-from ._inversion import *  # noqa: F403
+from ._inversion import (
+    collocate,
+    from_cdf,
+    from_logpdf,
+    from_pdf,
+    from_quantile,
+    interpolate,
+    quantile_series,
+)
 from ._parameter import Parameter
 from ._probability import Probability
 from ._random import Key
@@ -18,15 +59,59 @@ from ._random import Key
 __version__ = "0.1.0"
 
 __all__ = [
+    "Affine",
+    "Bernoulli",
+    "Beta",
+    "Binomial",
+    "Categorical",
+    "Cauchy",
+    "ChiSquared",
+    "DiscreteUniform",
     "Distribution",
+    "Empirical",
     "Exponential",
+    "FisherF",
+    "Frechet",
+    "Gamma",
+    "GeneralizedExtremeValue",
+    "GeneralizedPareto",
+    "Geometric",
+    "Gumbel",
+    "HalfCauchy",
+    "HalfNormal",
+    "Histogram",
+    "InverseGamma",
     "Key",
+    "Kumaraswamy",
+    "Laplace",
+    "Levy",
+    "LogLogistic",
+    "LogNormal",
+    "LogUniform",
+    "Logistic",
+    "Mixture",
+    "NegativeBinomial",
     "Normal",
     "Parameter",
+    "Pareto",
+    "Poisson",
+    "PowerLaw",
     "Probability",
+    "Rayleigh",
+    "StudentT",
     "Tabulated",
+    "Transformed",
+    "Triangular",
     "Truncated",
     "Uniform",
+    "Weibull",
     "classic",
+    "collocate",
+    "from_cdf",
+    "from_logpdf",
+    "from_pdf",
+    "from_quantile",
+    "interpolate",
+    "quantile_series",
     "special",
 ]

@@ -29,20 +29,24 @@ def rows():
     def torch_sobol():
         return torch.special.ndtri(torch.quasirandom.SobolEngine(WIDTH, True, 0).draw(POINTS))
 
-    yield Row("antithetic normal", "standard_normal, mirrored", design("antithetic"), mirrored)
     yield Row(
-        "stratified normal",
+        "NumPy antithetic normal", "standard_normal, mirrored", design("antithetic"), mirrored
+    )
+    yield Row(
+        "NumPy stratified normal",
         "qmc.LatinHypercube, ndtri",
         design("stratified"),
         inverted(qmc.LatinHypercube),
     )
-    yield Row("sobol normal", "qmc.Sobol, ndtri", design("sobol"), inverted(qmc.Sobol))
+    yield Row("NumPy Sobol normal", "qmc.Sobol, ndtri", design("sobol"), inverted(qmc.Sobol))
     yield Row(
-        "sobol normal, torch", "SobolEngine, ndtri", design("sobol", backend="torch"), torch_sobol
+        "torch Sobol normal", "SobolEngine, ndtri", design("sobol", backend="torch"), torch_sobol
     )
 
     size = 8 * DRAWS
     with dask.config.set({"array.chunk-size": "16MiB"}):
         ours = NORMAL.sample(size, rng=0, backend="dask").mean()
         peer = da.random.default_rng(0).standard_normal(size).mean()
-    yield Row("mean of normals, dask", "dask.array.random", ours.compute, peer.compute, size=size)
+    yield Row(
+        "Dask mean of 2²⁵ normals", "dask.array.random", ours.compute, peer.compute, size=size
+    )

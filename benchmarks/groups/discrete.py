@@ -16,7 +16,9 @@ FEWEST = 2**17
 
 def _one_parameter_set(rng):
     def row(d, name, peer, target=None):
-        return Row(f"{d!r}", f"numpy {name}", lambda: d.sample(DRAWS, rng=1), peer, target)
+        return Row(
+            f"NumPy {d!r}", f"Generator.{name}", lambda: d.sample(DRAWS, rng=1), peer, target
+        )
 
     for rate in (0.5, 4.0, 30.0, 1e3, 1e9):
         yield row(xs.Poisson(rate), "poisson", lambda r=rate: rng.poisson(r, DRAWS), 5)
@@ -31,8 +33,8 @@ def _one_parameter_set(rng):
     weights = rng.random(1000)
     ours, peer = xs.Categorical(weights), sampling.DiscreteGuideTable(weights, random_state=rng)
     yield Row(
-        "Categorical, 1,000 categories",
-        "scipy DiscreteGuideTable",
+        "NumPy Categorical, 1,000 categories",
+        "DiscreteGuideTable.rvs",
         lambda: ours.sample(DRAWS, rng=1),
         lambda: peer.rvs(DRAWS),
         3,
@@ -54,7 +56,7 @@ def _against_jax(rng):
         ours = jax.jit(lambda key, *args, family=family: family(*args).sample(rng=key))
         peer = jax.jit(getattr(jax.random, name))
         yield Row(
-            f"{family.__name__} per element, jax float32",
+            f"JAX {family.__name__}, 2²⁰ parameters",
             f"jax.random.{name}",
             lambda ours=ours, args=args: ours(key, *args),
             lambda peer=peer, args=args: peer(key, *args),
@@ -71,8 +73,8 @@ def _against_scipy(rng):
         (xs.NegativeBinomial, stats.nbinom, (n / 50, p), None),
     ):
         yield Row(
-            f"{family.__name__} per element, icdf",
-            f"scipy {peer.name}.ppf",
+            f"NumPy {family.__name__}.icdf, 2¹⁷ parameters",
+            f"{peer.name}.ppf",
             lambda family=family, args=args: family(*args).icdf(u),
             lambda peer=peer, args=args: peer.ppf(u, *args),
             target,

@@ -35,8 +35,8 @@ def frozen_row(name, d, frozen, rng):
 def rows():
     yield backward_row("64 draws", (), (64,), 0.5)
     yield backward_row("64 parameters", (64,), (), 0.5)
-    yield backward_row("2**22 draws", (), (DRAWS,), None)
-    yield backward_row("2**22 parameters", (DRAWS,), (), None)
+    yield backward_row("2²² draws", (), (DRAWS,), None)
+    yield backward_row("2²² parameters", (DRAWS,), (), None)
     rng = np.random.default_rng(0)
     yield frozen_row("normal", xs.Normal(), scipy.stats.norm(), rng)
     yield frozen_row("normal from a seed", xs.Normal(), scipy.stats.norm(), 0)

@@ -138,6 +138,7 @@ class _Writer:
         self.definitions: dict[str, None] = {}
         self.runs: dict[tuple[str, int], None] = {}
         self.ufunc_frames: dict[Any, tuple[list[str], str]] = {}
+        self.depth = self.rare_lines = 0  # of `if_any`, and of the code inside one
         self.block, self.count = "body", 0
         # Of the recording being written:
         self.values: list[Any] = []
@@ -384,11 +385,14 @@ class _Writer:
         blocks = {"before": self.block, "inside": self.fresh(), "after": self.fresh()}
         jump = f"br i1 {self.any(mask)}, label %{blocks['inside']}, label %{blocks['after']}"
         self.enter(jump, blocks["inside"])
+        self.rare_lines -= 0 if self.depth else len(self.body)
+        self.depth += 1
         return blocks
 
     def on_end_if(self, dtype: None, opening: int) -> None:
         blocks = self.values[opening]
-        blocks["inside"] = self.block
+        blocks["inside"], self.depth = self.block, self.depth - 1
+        self.rare_lines += 0 if self.depth else len(self.body)
         self.enter(f"br label %{blocks['after']}", blocks["after"])
 
     def on_if_taken(self, dtype: Any, opening: int, x: int) -> str:
@@ -430,7 +434,9 @@ def generate(code: Sequence[Instruction], inputs: int, outputs: Sequence[int]) -
     values = writer.write(code)
     for position, name in enumerate(outputs):
         writer.store(code[name][1], values[name], 3 * inputs + position)
-    count = _lane_count(len(writer.body), any(line[1] == np.float64 for line in code))
+    count = _lane_count(
+        len(writer.body) - 0.7 * writer.rare_lines, any(line[1] == np.float64 for line in code)
+    )
     lanes = ", ".join(f"i32 {lane}" for lane in range(count))
     return "\n".join(
         [
@@ -487,7 +493,7 @@ def _load_runs(scalar: str, width: int, lanes: int) -> str:
     )
 
 
-def _lane_count(instructions: int, double: bool) -> int:
+def _lane_count(instructions: float, double: bool) -> int:
     """Vectors of several registers hide latency, but the time to compile grows with them."""
     if instructions < 600:
         return MOST_LANES

@@ -1,9 +1,5 @@
 """The families whose quantile function is a closed formula."""
 
-from ..._combinators.affine import Affine
-from ..._combinators.mixture import Mixture
-from ..._combinators.transformed import Transformed
-from ..histogram import Histogram
 from .cauchy import Cauchy
 from .frechet import Frechet
 from .generalized_extreme_value import GeneralizedExtremeValue
@@ -25,7 +21,6 @@ from .triangular import Triangular
 from .weibull import Weibull
 
 __all__ = [
-    "Affine",
     "Cauchy",
     "Frechet",
     "GeneralizedExtremeValue",
@@ -33,7 +28,6 @@ __all__ = [
     "Gumbel",
     "HalfCauchy",
     "HalfNormal",
-    "Histogram",
     "Kumaraswamy",
     "Laplace",
     "Levy",
@@ -41,11 +35,9 @@ __all__ = [
     "LogNormal",
     "LogUniform",
     "Logistic",
-    "Mixture",
     "Pareto",
     "PowerLaw",
     "Rayleigh",
-    "Transformed",
     "Triangular",
     "Weibull",
 ]

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._formula import Array
+from ..._formula import Array
 
 # Elements are counted by rows, because a running sum over all of them would cost too much.
 _ROW = 32

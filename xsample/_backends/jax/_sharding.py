@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import NamedSharding, PartitionSpec
 
-from .._formula import Array, Arrays, Counter, Formula, Shape
+from ..._formula import Array, Arrays, Counter, Formula, Shape
 
 
 def partitioned(

@@ -1,0 +1,5 @@
+"""JAX."""
+
+from ._library import JAX
+
+__all__ = ["JAX"]
