@@ -15,6 +15,7 @@ import pytest
 import scipy.special
 import scipy.stats as st
 import torch
+from torch._dynamo.testing import CompileCounter
 
 import xsample as xs
 
@@ -125,6 +126,14 @@ def test_a_table_follows_the_parameters_that_are_trained():
     assert d.u_error <= 1e-10
     copy = pickle.loads(pickle.dumps(d))
     np.testing.assert_allclose(copy.median(), st.gamma(4.5).median(), rtol=1e-9)
+
+
+def test_torch_compile_leaves_set_up_alone():
+    torch.compiler.reset()
+    counter, a = CompileCounter(), double(2.5).requires_grad_()
+    torch.compile(lambda a: closed_gamma(a).median(), backend=counter)(a).backward()
+    np.testing.assert_allclose(a.grad, gamma_slopes(2.5, [0.5])[0], rtol=1e-8)
+    assert counter.frame_count < 20
 
 
 def test_a_density_from_a_network():

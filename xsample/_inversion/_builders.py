@@ -11,6 +11,7 @@ import numpy as np
 
 from .._backends import read
 from .._backends.inputs import as_input
+from .._backends.uncompiled import uncompiled
 from .._distribution import Distribution
 from .._formula import Array
 from .._namespace import Namespace, Precision
@@ -25,6 +26,7 @@ BUDGET = 768
 WHOLE_LINE = (-math.inf, math.inf)
 
 
+@uncompiled
 def from_pdf(
     f: Callable[..., Array],
     support: Sequence[Array] = WHOLE_LINE,
@@ -55,6 +57,7 @@ def from_pdf(
     return settle(recipe("from_pdf", Density, [f], *options))
 
 
+@uncompiled
 def from_logpdf(
     f: Callable[..., Array],
     support: Sequence[Array] = WHOLE_LINE,
@@ -71,6 +74,7 @@ def from_logpdf(
     return settle(recipe("from_logpdf", LogDensity, [f], *options))
 
 
+@uncompiled
 def from_cdf(
     f: Callable[..., Array],
     support: Sequence[Array] = WHOLE_LINE,
@@ -92,6 +96,7 @@ def from_cdf(
     return settle(recipe("from_cdf", Cumulative, [f] if ccdf is None else [f, ccdf], *options))
 
 
+@uncompiled
 def interpolate(
     base: Distribution, *, tol: float | None = None, budget: int = BUDGET
 ) -> Distribution:

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._autodiff import implicit_root
 from .._backends import Backend, Program, read, resolve
+from .._backends.uncompiled import uncompiled
 from .._combinators import _moments
 from .._distribution import Distribution
 from .._formula import Array, Shape
@@ -28,6 +29,7 @@ _TOLERATED = 1e-3  # the probability of a falling stretch that passes with no wa
 _GRID_STEP, _GRID_END = 1 / 32, 9.25  # of normal draws at which the slope is looked at
 
 
+@uncompiled
 def collocate(base: Distribution, nodes: int = 7, *, p_max: float | None = None) -> Distribution:
     """A polynomial in a normal draw, through `base`'s quantiles at Gauss-Hermite points.
 
@@ -77,7 +79,7 @@ def _report(d: Any) -> None:
         warnings.warn(
             f"collocate: the polynomial is not monotone: it falls with probability "
             f"{np.max(mass):.2g}. Change nodes or p_max, or use interpolate",
-            stacklevel=4,
+            stacklevel=5,
         )
 
 

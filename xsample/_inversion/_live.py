@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._backends import NUMPY, read, resolve
+from .._backends.uncompiled import uncompiled
 from .._distribution import Distribution
 from .._namespace import Namespace
 from .._parameter import Parameter
@@ -36,6 +37,7 @@ class Live(Distribution):
         xp = resolve([self.like])[0]
         return self.build()._map(xp.stop_gradient).__reduce__()
 
+    @uncompiled
     def _prepare(self, xp: Namespace, draws: int) -> Distribution:
         on_host = xp.library is NUMPY
         table = self.build()._map(lambda x: xp.convert(read(x) if on_host else x))

@@ -12,6 +12,7 @@ import numpy as np
 from .._autodiff import implicit_root, slope_of
 from .._autodiff._dual import Dual, DualNamespace
 from .._backends import NUMPY, library_of, read
+from .._backends.uncompiled import uncompiled
 from .._combinators import _moments
 from .._distribution import Distribution
 from .._formula import Array, broadcast_shapes
@@ -22,6 +23,7 @@ from .._probability import Probability
 from ._function import UserFunction, carries_derivatives, on_scalars
 
 
+@uncompiled
 def from_quantile(
     f: Callable[..., Array],
     *,

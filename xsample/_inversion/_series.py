@@ -18,6 +18,7 @@ import numpy as np
 
 from .._backends import read
 from .._backends.inputs import as_input
+from .._backends.uncompiled import uncompiled
 from .._distribution import Distribution
 from .._formula import Array
 from .._namespace import Namespace
@@ -33,6 +34,7 @@ from ._source import FAR
 _AGREEMENT = 1e-3  # of the given values at the centre, which may have been typed with few digits
 
 
+@uncompiled
 def quantile_series(
     score: Callable[..., Array],
     *,

@@ -102,7 +102,7 @@ class Recipe:
         if self.demanded and error > self.tol:
             raise _rows.Refusal(f"tol={self.tol:g} cannot be reached: {cause}")
         if error > 1e4 * self.tol:
-            warnings.warn(f"{self.name}: {cause}", stacklevel=6)
+            warnings.warn(f"{self.name}: {cause}", stacklevel=7)
 
     def _traced(self) -> dict[str, Array]:
         xp = self.function.xp
