@@ -86,7 +86,13 @@ def timed(setup, statement, **environment):
 
 
 def startup():
-    lines = [["`import xsample`, after NumPy", timed("import numpy", "import xsample"), ""]]
+    with tempfile.TemporaryDirectory() as cache:
+        bytecode = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
+        python("-c", "from xsample import *", **bytecode)  # as an installation does
+        lines = [
+            [f"`{statement}`, after NumPy", timed("import numpy", statement, **bytecode), ""]
+            for statement in ("import xsample", "from xsample import *")
+        ]
     with tempfile.TemporaryDirectory() as cache:
         for name, d in (("normal", "xs.Normal()"), ("gamma", "xs.Gamma(2.5)")):
             for state in ("cold", "warm"):

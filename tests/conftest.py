@@ -7,6 +7,7 @@ import pytest
 _kernels = tempfile.TemporaryDirectory(prefix="xsample-kernels-")
 os.environ.setdefault("XSAMPLE_CACHE_DIR", _kernels.name)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 from xsample._fused import _repeated  # noqa: E402
 

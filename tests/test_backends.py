@@ -270,11 +270,19 @@ def test_import_is_light_and_jax_may_come_later():
         import sys, xsample as xs
         d = xs.Normal(1.0, 2.0)
         d.sample(1000, rng=0)
+        from xsample import *
         heavy = {"jax", "torch", "numba", "llvmlite", "scipy", "dask", "matplotlib"}
         assert not heavy & set(sys.modules), heavy & set(sys.modules)
         import jax
         assert jax.tree.leaves(d) == [1.0, 2.0]
     """)
+
+
+def test_every_public_name_loads():
+    for name in xs.__all__:
+        assert getattr(xs, name).__name__.rpartition(".")[2] == name
+    with pytest.raises(AttributeError, match="Gaussian"):
+        _ = xs.Gaussian
 
 
 def test_a_wheel_samples_with_no_extras_and_says_what_to_install(tmp_path):
