@@ -45,7 +45,9 @@ def row(name, ours, peer):
 def torch_rows(edges, weights):
     edges, weights = torch.from_numpy(edges), torch.from_numpy(weights)
     trained = weights.clone().requires_grad_()
-    yield row("torch Histogram", lambda: ours(None, edges, weights), lambda: by_torch(edges, weights))
+    yield row(
+        "torch Histogram", lambda: ours(None, edges, weights), lambda: by_torch(edges, weights)
+    )
     yield row(
         "torch Histogram, with its gradient",
         lambda: torch.autograd.grad(ours(None, edges, trained).square().sum(), trained),
