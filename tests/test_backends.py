@@ -256,6 +256,21 @@ def test_python_numbers_that_change_stop_recompiling():
     assert counter.frame_count <= 2
 
 
+def test_a_distribution_that_holds_lists_and_arrays_may_be_made_before_compiling():
+    loc = torch.nn.Parameter(torch.zeros(3))
+    d = xs.Truncated(xs.Normal(loc, [1.0, 2, 3]), np.zeros(3))
+
+    def draw():
+        return d.logpdf(d.sample(2, rng=1))
+
+    torch.testing.assert_close(torch.compile(draw, fullgraph=True, backend="aot_eager")(), draw())
+
+
+def test_results_from_lists_are_ordinary_arrays():
+    d = xs.Normal([0.0, 1.0])
+    assert xs.Normal(d.mean(), np.float32(1)).median().dtype == "float64"
+
+
 def test_a_compiled_call_may_be_the_first():
     run_python("""
         import torch, xsample as xs

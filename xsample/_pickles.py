@@ -9,7 +9,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ._backends.numpy import Untyped
+from ._backends.numpy import is_untyped
 
 if TYPE_CHECKING:
     from ._distribution import Distribution
@@ -22,7 +22,7 @@ def reduce(d: Distribution) -> tuple[Any, ...]:
     cls, state = type(d), {name: x for name, x in vars(d).items() if name not in _REBUILT}
     public = getattr(importlib.import_module(__package__), cls.__name__, None) is cls
     fields = {name: state.pop(name) for name in d._fields}
-    fields = {name: x.tolist() if type(x) is Untyped else x for name, x in fields.items()}
+    fields = {name: x.tolist() if is_untyped(x) else x for name, x in fields.items()}
     return restore, (FORMAT, cls.__name__ if public else cls, fields), state or None
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from .._formula import Array
 from .._namespace import is_number, shape_of
 from . import compiling, library_of
-from .numpy import Untyped
+from .numpy import untyped
 
 _LARGEST = int(sys.float_info.max)
 
@@ -44,7 +44,7 @@ def as_input(x: Any, what: str, *, copy: bool = False) -> Array:
     elif copy:
         array = array.copy()
     # Only an array has a type of its own: a list of numbers takes that of its company.
-    return array.view(Untyped) if isinstance(x, (list, tuple, range, numbers.Rational)) else array
+    return untyped(array) if isinstance(x, (list, tuple, range, numbers.Rational)) else array
 
 
 def _entries_of(items: list[Any] | tuple[Any, ...]) -> list[Any]:

@@ -20,14 +20,16 @@ from .protocol import Backend, Library, Program
 LARGE = 2**14
 
 
-class Untyped(np.ndarray):
-    """Numbers from a list. Like a Python number, they have no say in a result's type."""
+def untyped(x: Array) -> Array:
+    """Marks numbers from a list, which like a Python number have no say in a result's type.
 
-    def __repr__(self) -> str:
-        return np.array2string(np.asarray(self), separator=", ")
+    The mark is on the dtype, because `torch.compile` cannot take a subclass of `ndarray`.
+    """
+    return x.view(np.dtype(x.dtype, metadata={"untyped": True}))
 
-    def __array_wrap__(self, array: Array, context: Any = None, scalar: bool = False) -> Array:
-        return array[()] if scalar else array.view(np.ndarray)
+
+def is_untyped(x: object) -> bool:
+    return isinstance(x, np.ndarray) and "untyped" in (x.dtype.metadata or ())
 
 
 class NumpyBackend(Backend):
@@ -49,6 +51,7 @@ class NumpyBackend(Backend):
         if type(x) is float and abs(x) <= self.precision.huge and dtype is None:
             return self.dtype.type(x)
         x, dtype = np.asarray(x), dtype or self.dtype
+        x = x if x.dtype.metadata is None else x.view(x.dtype.type)
         if x.dtype.kind != "f" or x.dtype == dtype:
             return x.astype(dtype, copy=False)[()]
         with np.errstate(all="ignore"):
@@ -166,7 +169,7 @@ class NumpyLibrary(Library):
             raise TypeError(f"{dtype!r} is not a dtype of the {self.name} backend") from None
 
     def typed_as(self, x: Array) -> str | None:
-        return None if type(x) is Untyped else x.dtype.type.__name__
+        return None if is_untyped(x) else x.dtype.type.__name__
 
     def read(self, x: Array) -> Array:
         return x

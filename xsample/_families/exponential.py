@@ -6,7 +6,7 @@ from .._distribution import Distribution
 from .._formula import Array
 from .._namespace import Namespace
 from .._probability import Probability
-from ._scaling import RateOrScale
+from ._kinds import RateOrScale
 
 
 class Exponential(RateOrScale):

@@ -3,23 +3,14 @@ from __future__ import annotations
 from .._distribution import Distribution
 from .._formula import Array
 from .._namespace import Namespace
-from .._parameter import Parameter
 from .._probability import Probability
 from ..special import _normal
+from ._kinds import LocationScale
 from ._normal_excess import FAR, NormalExcess
 
 
-class Normal(Distribution):
+class Normal(LocationScale):
     """The normal law with mean `loc` and standard deviation `scale`."""
-
-    loc = Parameter()
-    scale = Parameter(above=0)
-
-    def __init__(self, loc: Array = 0.0, scale: Array = 1.0) -> None:
-        super().__init__(loc=loc, scale=scale)
-
-    def _standardize(self, x: Array) -> Array:
-        return (x - self.loc) / self.scale
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
         return self.loc + self.scale * _normal.quantile(xp, u)

@@ -1,14 +1,13 @@
 from __future__ import annotations
 
-from .. import _edges
-from .._distribution import Distribution
 from .._formula import Array
 from .._namespace import Namespace
 from .._parameter import Parameter
 from .._probability import Probability
+from ._kinds import Between
 
 
-class Uniform(Distribution):
+class Uniform(Between):
     """Constant density between `low` and `high`."""
 
     low = Parameter()
@@ -16,16 +15,6 @@ class Uniform(Distribution):
 
     def __init__(self, low: Array = 0.0, high: Array = 1.0) -> None:
         super().__init__(low=low, high=high)
-
-    def _ordered(self) -> tuple[str, ...]:
-        return "low", "high"
-
-    def _support(self, xp: Namespace) -> tuple[Array, Array]:
-        return self.low, self.high
-
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:
-        low, high = _edges.overlap(xp, (low, high), (self.low, self.high))
-        return self._with(low=low, high=high)
 
     def _half_width(self) -> Array:
         return 0.5 * self.high - 0.5 * self.low  # the whole width may overflow

@@ -1,28 +1,14 @@
-"""The constructors that several families share."""
+"""The constructors that several closed-form families share."""
 
 from __future__ import annotations
 
 import math
 
-from ... import _edges
 from ..._distribution import Distribution
 from ..._formula import Array
 from ..._namespace import Namespace
 from ..._parameter import Parameter
 from ._elementary import expm1_over, log1p_over, log_ratio, times
-
-
-class LocationScale(Distribution):
-    """The law of `loc + scale * z`."""
-
-    loc = Parameter()
-    scale = Parameter(above=0)
-
-    def __init__(self, loc: Array = 0.0, scale: Array = 1.0) -> None:
-        super().__init__(loc=loc, scale=scale)
-
-    def _standardize(self, x: Array) -> Array:
-        return (x - self.loc) / self.scale
 
 
 class Scaled(Distribution):
@@ -35,23 +21,6 @@ class Scaled(Distribution):
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         return 0.0, math.inf
-
-
-class Between(Distribution):
-    """A density that `low` and `high` only cut off, so that truncation merely moves them."""
-
-    low: Array
-    high: Array
-
-    def _ordered(self) -> tuple[str, ...]:
-        return "low", "high"
-
-    def _support(self, xp: Namespace) -> tuple[Array, Array]:
-        return self.low, self.high
-
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:
-        low, high = _edges.overlap(xp, (low, high), (self.low, self.high))
-        return self._with(low=low, high=high)
 
 
 class Powered(Distribution):

@@ -5,8 +5,8 @@ import math
 from ..._formula import Array
 from ..._namespace import Namespace
 from ..._probability import Probability
+from .._kinds import LocationScale
 from ._elementary import log_ratio
-from ._kinds import LocationScale
 from ._tails import past_underflow, with_faint_log
 
 # tan(y) / y in powers of y**2: convergents of Lambert's continued fraction, for y up to pi / 4

@@ -5,7 +5,7 @@ import math
 from ..._formula import Array
 from ..._namespace import Namespace
 from ..._probability import Probability
-from ._kinds import LocationScale
+from .._kinds import LocationScale
 from ._tails import from_log_hazard, log_hazard
 
 _EULER = 0.5772156649015329

@@ -6,8 +6,8 @@ from ..._distribution import Distribution
 from ..._formula import Array
 from ..._namespace import Namespace
 from ..._probability import Probability
+from .._kinds import LocationScale
 from ..exponential import Exponential
-from ._kinds import LocationScale
 
 
 class Laplace(LocationScale):

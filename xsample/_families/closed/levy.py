@@ -6,8 +6,8 @@ from ..._formula import Array
 from ..._namespace import Namespace
 from ..._probability import Probability
 from ...special import _normal
+from .._kinds import LocationScale
 from ._elementary import log_ratio
-from ._kinds import LocationScale
 from .half_normal import folded_cdf, folded_quantile
 
 

@@ -4,8 +4,8 @@ from ..._formula import Array
 from ..._namespace import Namespace
 from ..._parameter import Parameter
 from ..._probability import Probability
+from .._kinds import Between
 from ._elementary import grown, log_ratio
-from ._kinds import Between
 from .power_law import PowerLaw
 
 

@@ -6,7 +6,7 @@ from ..._autodiff import Primitive
 from ..._formula import Array
 from ..._namespace import Namespace
 from ..._probability import Probability
-from ._kinds import LocationScale
+from .._kinds import LocationScale
 
 
 class Logistic(LocationScale):

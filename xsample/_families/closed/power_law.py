@@ -7,8 +7,8 @@ from ..._formula import Array
 from ..._namespace import Namespace
 from ..._parameter import Parameter
 from ..._probability import Probability
+from .._kinds import Between
 from ._elementary import expm1_over, grown, log1p_over, log_ratio, times
-from ._kinds import Between
 from ._moments import moment
 
 

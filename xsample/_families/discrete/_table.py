@@ -43,9 +43,7 @@ class MassTable(Distribution):
 
     def _tabulated(self, xp: Namespace, weights: Array, **others: Any) -> Self:
         """The prepared law, whose `weights` add up to 1."""
-        # A power of two keeps the sum in range, and rounds no weight.
-        large = xp.max(weights, axis=-1, keepdims=True) > xp.precision.huge * 2.0**-32
-        weights = weights * xp.where(large, 2.0**-32, 1.0)
+        weights = _masses.summable(xp, weights)
         levels, total = _masses.signed_levels(xp, weights)
         table = self._with(weights=weights / total, levels=levels, **others)
         first, stop = _masses.occupied(xp, levels)

@@ -8,7 +8,7 @@ from ..._parameter import Parameter
 from ..._probability import Probability
 from ...special import _gamma, _score
 from ...special._incomplete import Offset
-from .._scaling import RateOrScale
+from .._kinds import RateOrScale
 from ._scored import Scored
 
 
