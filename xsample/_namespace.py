@@ -180,8 +180,11 @@ class Namespace:
             return index
         if math.prod(shape) >= 2**31:
             raise ValueError(f"a table of shape {tuple(shape)} has 2**31 entries or more")
-        rows = self.api.arange(math.prod(shape[:-1]), dtype=index.dtype, device=self.device)
-        return index + self.api.reshape(rows * shape[-1], tuple(shape[:-1]))
+        return index + self.row_starts(tuple(shape), index.dtype)
+
+    def row_starts(self, shape: Shape, dtype: Any) -> Array:
+        rows = self.api.arange(math.prod(shape[:-1]), dtype=dtype, device=self.device)
+        return self.api.reshape(rows * shape[-1], shape[:-1])
 
     def gather(self, flat: Array, index: Array) -> Array:
         taken = self.api.take(flat, self.api.reshape(index, (-1,)), axis=0)

@@ -40,21 +40,37 @@ _MASK = f"<{LANES} x i1>"
 _WORDS = f"<{LANES} x i32>"
 _ATTRIBUTES = 'nounwind "min-legal-vector-width"="512" "prefer-vector-width"="512"'
 
-# Loads one vector. Only where it straddles a boundary does it go element by element.
-_LOAD = """
-define internal <LANES x T> @load.T(ptr %data, i64 %repeat, i64 %period, i64 %i) alwaysinline #0 {
+# Where element i is in an input, and how far into its run of repeats. Divisions are slow, so inputs
+# of one shape share this.
+_CURSOR = """
+define internal [2 x i64] @cursor(i64 %repeat, i64 %period, i64 %i) alwaysinline #0 {
 entry:
-  %buffer = alloca <LANES x T>
   %dense = icmp eq i64 %repeat, 1
   %first = icmp ult i64 %i, %period
   %direct = and i1 %dense, %first
-  br i1 %direct, label %choose, label %divide
+  br i1 %direct, label %done, label %divide
 divide:
   %run = udiv i64 %i, %repeat
+  %phase = urem i64 %i, %repeat
   %wrapped = urem i64 %run, %period
-  br label %choose
-choose:
+  br label %done
+done:
   %at = phi i64 [%i, %entry], [%wrapped, %divide]
+  %into = phi i64 [0, %entry], [%phase, %divide]
+  %half = insertvalue [2 x i64] poison, i64 %at, 0
+  %both = insertvalue [2 x i64] %half, i64 %into, 1
+  ret [2 x i64] %both
+}
+"""
+# Loads one vector. Only where it straddles a boundary does it go element by element.
+_LOAD = """
+define internal <LANES x T> @load.T(ptr %data, i64 %repeat, i64 %period, [2 x i64] %cursor)
+    alwaysinline #0 {
+entry:
+  %buffer = alloca <LANES x T>
+  %dense = icmp eq i64 %repeat, 1
+  %at = extractvalue [2 x i64] %cursor, 0
+  %into = extractvalue [2 x i64] %cursor, 1
   %address = getelementptr T, ptr %data, i64 %at
   br i1 %dense, label %try_whole, label %try_same
 try_whole:
@@ -65,7 +81,6 @@ whole:
   %vector = load <LANES x T>, ptr %address, align 1
   ret <LANES x T> %vector
 try_same:
-  %into = urem i64 %i, %repeat
   %reach = add i64 %into, LANES
   %stays = icmp ule i64 %reach, %repeat
   br i1 %stays, label %same, label %piecewise
@@ -75,15 +90,14 @@ same:
   %all = shufflevector <LANES x T> %one, <LANES x T> poison, <LANES x i32> zeroinitializer
   ret <LANES x T> %all
 piecewise:
-  call void @fill.T(ptr %buffer, ptr %data, i64 %repeat, i64 %period, i64 %i, i64 %at)
+  call void @fill.T(ptr %buffer, ptr %data, i64 %repeat, i64 %period, i64 %into, i64 %at)
   %filled = load <LANES x T>, ptr %buffer
   ret <LANES x T> %filled
 }
 
-define internal void @fill.T(ptr %buffer, ptr %data, i64 %repeat, i64 %period, i64 %i, i64 %from)
-    noinline optsize {
+define internal void @fill.T(ptr %buffer, ptr %data, i64 %repeat, i64 %period, i64 %phase,
+    i64 %from) noinline optsize {
 entry:
-  %phase = urem i64 %i, %repeat
   br label %next
 next:
   %lane = phi i64 [0, %entry], [%lane.1, %next]
@@ -225,15 +239,18 @@ class _Writer:
         value = self.splat(_stored(dtype), self.slot(3 * position, _stored(dtype)), once=True)
         return self.unstored(dtype, value, once=True)
 
-    def on_load(self, dtype: Any, position: int) -> str:
+    def on_cursor(self, dtype: None, position: int) -> str:
+        self.definitions[_CURSOR] = None
+        repeat, period = self.slot(3 * position + 1, "i64"), self.slot(3 * position + 2, "i64")
+        cursor = self.let(f"call [2 x i64] @cursor(i64 {repeat}, i64 {period}, i64 %i)")
+        return f"i64 {repeat}, i64 {period}, [2 x i64] {cursor}"
+
+    def on_load(self, dtype: Any, position: int, cursor: int) -> str:
         stored = _stored(dtype)
         self.definitions[_LOAD.replace("T", stored)] = None
-        data = self.slot(3 * position, "ptr")
-        repeat, period = self.slot(3 * position + 1, "i64"), self.slot(3 * position + 2, "i64")
-        operands = f"ptr {data}, i64 {repeat}, i64 {period}, i64 %i"
-        return self.unstored(
-            dtype, self.let(f"call <{LANES} x {stored}> @load.{stored}({operands})")
-        )
+        operands = f"ptr {self.slot(3 * position, 'ptr')}, {self.values[cursor]}"
+        vector = self.let(f"call <{LANES} x {stored}> @load.{stored}({operands})")
+        return self.unstored(dtype, vector)
 
     def on_table(self, dtype: Any, position: int) -> str:
         return self.slot(3 * position, "ptr")

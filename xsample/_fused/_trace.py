@@ -96,6 +96,7 @@ class Tracer(Composites, Namespace):
         self.api, self.precision, self.dtype, self.shape = api, api.precision, api.dtype, shape
         self.code: list[Instruction] = []
         self.inputs: list[tuple[str, Array]] = []
+        self._row_starts: dict[Any, Array] = {}
         self._known: dict[Any, Symbol] = {}  # what has been computed, and is still in scope
 
     def record(self, operation: str, dtype: Any, *operands: Any) -> Symbol:
@@ -116,9 +117,21 @@ class Tracer(Composites, Namespace):
             if not isinstance(x, (np.ndarray, np.generic)) or x.dtype.char not in "?ilqfd":
                 raise TypeError(f"{type(x).__name__} cannot be traced")
             operation = operation or ("scalar" if x.size == 1 else "load")
-            self._known[key] = self.record(operation, x.dtype, len(self.inputs))
+            cursor = [self._cursor(x.shape).name] if operation == "load" else []
+            self._known[key] = self.record(operation, x.dtype, len(self.inputs), *cursor)
             self.inputs.append((operation, x))
         return self._known[key]
+
+    def _cursor(self, shape: Shape) -> Symbol:
+        """The place in the inputs of `shape`. If there are none yet, the next input is one."""
+        if ("cursor", shape) not in self._known:
+            self._known["cursor", shape] = self.record("cursor", None, len(self.inputs))
+        return self._known["cursor", shape]
+
+    def row_starts(self, shape: Shape, dtype: Any) -> Array:
+        if (shape, dtype) not in self._row_starts:  # one array is one input, and loaded once
+            self._row_starts[shape, dtype] = super().row_starts(shape, dtype)
+        return self._row_starts[shape, dtype]
 
     def name(self, x: Array, dtype: Any) -> int:
         """The name of `x` as a value of `dtype`."""
