@@ -37,14 +37,14 @@ def ratios(*arguments, **settings):
 
 def speed():
     rows = ratios()
-    one_core, plain = ratios(one_core=True), ratios("--without", "JAX", XSAMPLE_FUSED="0")
+    one_core = ratios("--without", "JAX", one_core=True)
+    plain = ratios("--without", "JAX", XSAMPLE_FUSED="0")
     if newest := os.environ.get("NEWEST_PYTHON"):
         version = python("-c", "import jax; print(jax.__version__)", executable=newest).strip()
-        for found, confined in ((rows, False), (one_core, True)):
-            for chosen in (["core", "--match", "JAX float32"], ["approximate"]):
-                for name, row in ratios(*chosen, executable=newest, one_core=confined).items():
-                    name = name.replace("JAX", f"JAX {version}")
-                    found[name] = row | {"name": name}
+        for chosen in (["core", "--match", "JAX float32"], ["approximate"]):
+            for name, row in ratios(*chosen, executable=newest).items():
+                name = name.replace("JAX", f"JAX {version}")
+                rows[name] = row | {"name": name}
     lines = []
     for name, row in rows.items():
         short = row["ratio"] < (row["target"] or 1)
@@ -55,8 +55,7 @@ def speed():
                 figure(row["ours"] / row["size"] * 1e9),
                 f"**{figure(row['ratio'])}**" if short else figure(row["ratio"]),
                 f"{row['target']:g}" if row["target"] else "",
-                figure(one_core[name]["ratio"]),
-                figure(plain[name]["ratio"]) if name in plain else "",
+                *[figure(run[name]["ratio"]) if name in run else "" for run in (one_core, plain)],
                 figure(row["fill"] and row["ours"] / row["fill"]),
             ]
         )

@@ -35,17 +35,22 @@ def seconds(call: Callable[[], Any], repeats: int = 1) -> float:
     return (time.perf_counter() - start) / repeats
 
 
+def _warm(call: Callable[[], Any]) -> float:
+    """The seconds of a call once it is compiled. A small one must first be seen to recur."""
+    seconds(call)
+    taken = seconds(call)
+    if taken > 0.025:
+        return taken
+    seconds(call, max(8, int(0.02 / taken)))
+    for thread in threading.enumerate():
+        if thread.name == "xsample":
+            thread.join()
+    return seconds(call)
+
+
 def compare(*calls: Callable[[], Any], budget: float = 0.6) -> list[float]:
     """The median seconds of each call, once it is warm."""
-    for call in calls:
-        # Long enough for a small call to be noticed as recurring, and then compiled.
-        spent, count = 0.0, 0
-        while spent < (0.2 if count < 20 else 0.02):
-            spent, count = spent + seconds(call), count + 1
-        for thread in threading.enumerate():
-            if thread.name == "xsample":
-                thread.join()
-    first = [seconds(call) for call in calls]
+    first = [_warm(call) for call in calls]
     repeats = [max(1, int(0.005 / taken)) for taken in first]
     turn = sum(taken * count for taken, count in zip(first, repeats, strict=True))
     times = [

@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -12,6 +13,10 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 from xsample._fused import _repeated  # noqa: E402
 
 from .targets import TARGETS  # noqa: E402
+
+# Tracing makes millions of short-lived objects, beside the frameworks' many lasting ones.
+gc.freeze()
+gc.set_threshold(100_000, 50, 100)
 
 # Small calls stay on the plain path, except in the tests of compiling them.
 _repeated._CALLS = float("inf")

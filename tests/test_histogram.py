@@ -14,6 +14,12 @@ from .targets import DIFFERENTIATING, EVALUATING, to_numpy
 RNG = np.random.default_rng(5)
 
 
+@pytest.fixture(autouse=True)
+def _reseed():
+    """A test gets the same data whatever ran before it."""
+    RNG.bit_generator.state = np.random.default_rng(5).bit_generator.state
+
+
 def rays(count, bins):
     """Unequal bins, a third of them empty, with weights over twelve orders of magnitude."""
     edges = np.cumsum(RNG.uniform(0.01, 1, (count, bins + 1)), -1)
@@ -63,7 +69,12 @@ def test_nerf_is_one_call_and_never_draws_from_an_empty_bin(backend):
     assert x.shape == (128, 4096)
     d = xs.Histogram(edges, weights)
     assert (d.pdf(x) > 0).all()
-    np.testing.assert_allclose(x, d.sample(128, rng=3), rtol=1e-5)
+    # Rounding a probability can carry a draw through a faint bin, so compare probabilities.
+    p, slack = xs.Uniform().sample(x.shape, rng=3), 8 * 2.0**-23
+    x = x.astype(float)
+    assert (d.cdf(x * (1 - slack)) <= p + slack).all() and (
+        d.cdf(x * (1 + slack)) >= p - slack
+    ).all()
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,7 @@ def _check_settings(d: Distribution) -> None:
         value = getattr(d, name)
         if name in d._parameters or callable(value):
             continue
-        if not isinstance(value, Hashable) or shape_of(value):
+        if not isinstance(value, Hashable) or library_of(value) is not None:
             raise TypeError(
                 f"{type(d).__name__}: {name} is not declared as a Parameter, so it must be a "
                 f"hashable setting, not {value!r}"

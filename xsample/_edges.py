@@ -28,18 +28,21 @@ def sealed(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def call(xp: Namespace, d: Distribution, x: Any) -> Any:
-        if not xp.framework_autodiff:
-            return function(xp, d, x)
-        structure, leaves = flatten(d)
-        if holds_functions(structure):
-            return function(xp, d, x)
-        floor = x.floor if isinstance(x, Probability) else None
-        options = (function, structure, len(leaves), floor)
-        formula = Formula(_unsealed, options, table_positions(structure))
-        results = xp.elementwise(formula, leaves + _arrays(xp, x))
-        return results[0] if len(results) == 1 else Probability(xp, *results.values())
+        return as_one_operation(function, xp, d, x) if xp.framework_autodiff else function(xp, d, x)
 
     return call
+
+
+def as_one_operation(function: Callable[..., Any], xp: Namespace, d: Distribution, x: Any) -> Any:
+    """`function(xp, d, x)` through `xp.elementwise`, unless `d` holds a user's function."""
+    structure, leaves = flatten(d)
+    if holds_functions(structure):
+        return function(xp, d, x)
+    floor = x.floor if isinstance(x, Probability) else None
+    options = (function, structure, len(leaves), floor)
+    formula = Formula(_unsealed, options, table_positions(structure))
+    results = xp.elementwise(formula, leaves + _arrays(xp, x))
+    return results[0] if len(results) == 1 else Probability(xp, *results.values())
 
 
 def _arrays(xp: Namespace, x: Any) -> list[Array]:

@@ -44,7 +44,7 @@ def mixture_row():
         chosen = rng.choice(3, size, p=weights)
         return rng.normal(locs[chosen], scales[chosen])
 
-    name = "NumPy float64 Mixture of 3 normals"
+    name = "NumPy float64 Mixture of 3 normals, 2¹⁸ draws"
     return Row(
         name, "Generator.choice and normal", lambda: d.sample(size, rng=rng), peer, size=size
     )

@@ -30,7 +30,7 @@ def numpy_rows():
             (xs.StudentT(4.0), "standard_t", (4.0,), None),
         ]:
             yield Row(
-                f"NumPy {type(d).__name__}{list(args)}, {size:,} draws",
+                f"NumPy {type(d).__name__}({', '.join(map(str, args))}), {size:,} draws",
                 f"Generator.{native}",
                 lambda d=d, size=size: d.sample(size, rng=rng),
                 lambda f=getattr(rng, native), args=args, size=size: f(*args, size),  # noqa: B008
@@ -48,7 +48,7 @@ def numpy_rows():
             lambda module=module, name=name, args=args: getattr(module, name)(*args)
             for module in (xs.special, scipy.special)
         )
-        yield Row(f"NumPy {name}, a shape each", f"scipy.special.{name}", ours, peer, target, SOME)
+        yield Row(f"NumPy {name}, 2¹⁷ shapes", f"scipy.special.{name}", ours, peer, target, SOME)
 
 
 def jax_draws(family, size):
@@ -66,9 +66,9 @@ def gradient(draw):
 def jax_rows():
     key = jax.random.key(0)
     for family, layout, values, size, targets in [
-        ("Gamma", "one shape", (2.5,), DRAWS, (10, 50)),
-        ("Gamma", "a shape each", (shapes(SOME),), SOME, (1, 10)),
-        ("Beta", "a shape each", (shapes(SOME), shapes(SOME, 1)), SOME, (None, None)),
+        ("Gamma", "2²⁰ of one shape", (2.5,), DRAWS, (10, 50)),
+        ("Gamma", "2¹⁷ shapes", (shapes(SOME),), SOME, (1, 10)),
+        ("Beta", "2¹⁷ shapes", (shapes(SOME), shapes(SOME, 1)), SOME, (None, None)),
     ]:
         args, draws = tuple(map(jax.numpy.float32, values)), jax_draws(family, size)
         for name, pair, target in zip(
@@ -79,34 +79,14 @@ def jax_rows():
             yield Row(f"JAX {family} {name}, {layout}", peer_name, ours, peer, target, size)
 
 
-def compile_rows():
-    """Tracing and compiling, from nothing. Switch JAX's persistent cache off for these."""
-
-    def compiling(draw, args):
-        jax.clear_caches()
-        jax.jit(gradient(draw)).lower(jax.random.key(0), args).compile()
-
-    for family, values in [("Gamma", (2.5,)), ("Beta", (2.0, 5.0))]:
-        for size in (64, DRAWS):
-            args = tuple(map(jax.numpy.float32, values))
-            ours, peer = (
-                lambda f=f, args=args: compiling(f, args) for f in jax_draws(family, size)
-            )
-            name = f"compiling the gradient of {size:,} {family} draws"
-            yield Row(name, f"jax.random.{family.lower()}", ours, peer, 1 / 3, 1)
-
-
 def torch_rows():
     for layout, value, size, target in [
-        ("one shape", 2.5, DRAWS, 3),
-        ("a shape each", shapes(DRAWS), DRAWS, None),
+        ("2²⁰ of one shape", 2.5, DRAWS, 3),
+        ("2²⁰ shapes", shapes(DRAWS), DRAWS, None),
         ("256 shapes", shapes(FEW), FEW, None),
     ]:
         a = torch.tensor(value, dtype=torch.float32, requires_grad=True)
         shape = () if a.ndim else (size,)
-        if size == FEW:  # a call that recurs is compiled
-            for _ in range(20):
-                xs.Gamma(a).sample().mean().backward()
         yield Row(
             f"torch Gamma with backward, {layout}",
             "Gamma.rsample",
@@ -120,5 +100,5 @@ def torch_rows():
 
 
 def rows():
-    for group in (numpy_rows, jax_rows, torch_rows, compile_rows):
+    for group in (numpy_rows, jax_rows, torch_rows):
         yield from group()

@@ -39,7 +39,9 @@ def ours(key, edges, weights):
 
 
 def row(name, ours, peer):
-    return Row(name, PEER, ours, peer, 1, RAYS * DRAWS)
+    return Row(
+        name.replace("Histogram", "Histogram, 4,096 rays of 128"), PEER, ours, peer, 1, RAYS * DRAWS
+    )
 
 
 def torch_rows(edges, weights):

@@ -32,10 +32,10 @@ def rows():
             law, rng = SimpleNamespace(pdf=f), np.random.default_rng(0)
             return NumericalInversePolynomial(law, domain=support, center=0.5, random_state=rng)
 
-        yield Row(f"from_pdf set-up, {name}", "NumericalInversePolynomial", ours, peer, 1, 1)
+        yield Row(f"NumPy from_pdf set-up, {name}", "NumericalInversePolynomial", ours, peer, 1, 1)
         d, sampler = ours(), peer()
         yield Row(
-            f"from_pdf draws, {name}",
+            f"NumPy from_pdf draws, {name}",
             "NumericalInversePolynomial.rvs",
             lambda d=d: d.sample(DRAWS, rng=0),
             lambda sampler=sampler: sampler.rvs(DRAWS),

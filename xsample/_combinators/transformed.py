@@ -11,8 +11,8 @@ from .._distribution import Distribution
 from .._formula import Array
 from .._namespace import Namespace
 from .._probability import Probability, log_of
+from . import _moments
 from ._mapped import Mapped
-from ._unknown_moments import moment
 
 Function = Callable[[Array], Array]
 
@@ -103,19 +103,19 @@ class Transformed(Mapped):
         regular = regular & xp.isfinite(slope_of(xp, self.forward, xp.stop_gradient(end)))
         return xp.where(regular, self._forward(xp, xp.where(regular, end, self._centre(xp))), image)
 
-    def _mean(self, xp: Namespace) -> Array:
+    def _smooth(self) -> Distribution:
         if self._has_gaps:  # quadrature would stumble over a jump in the quantile function
             raise NotImplementedError(
                 "Transformed has no moments for a discrete base, a table or a mixture: "
                 "estimate them from draws"
             )
-        median = xp.stop_gradient(self._forward(xp, self._centre(xp)))
-        return median + moment(xp, self, median, 1)
+        return self
+
+    def _mean(self, xp: Namespace) -> Array:
+        return _moments.mean(xp, self._smooth())
 
     def _variance(self, xp: Namespace) -> Array:
-        mean = self._mean(xp)
-        finite = xp.isfinite(mean)
-        return xp.where(finite, moment(xp, self, xp.where(finite, mean, 0.0), 2), xp.abs(mean))
+        return _moments.variance(xp, self._smooth())
 
 
 def _call(xp: Namespace, function: Function, name: str, x: Array) -> Array:

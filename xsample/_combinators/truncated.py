@@ -128,20 +128,7 @@ class Truncated(Distribution):
         return self._in_best_window(xp, self._window(xp), lambda w: w.logpdf(x))
 
     def _mean(self, xp: Namespace) -> Array:
-        median = _edges.inverse(xp, self, Probability(xp, xp.array(False), xp.array(0.5)))
-        mean = _moments.mean(xp, self, xp.stop_gradient(median))
-        down, up = self._diverges(xp, self.base._mean)
-        return xp.where(down, xp.where(up, math.nan, -math.inf), xp.where(up, math.inf, mean))
+        return _moments.mean(xp, self)
 
     def _variance(self, xp: Namespace) -> Array:
-        down, up = self._diverges(xp, self.base._variance)
-        return xp.where(down | up, math.inf, _moments.variance(xp, self, self._mean(xp)))
-
-    def _diverges(self, xp: Namespace, moment: Callable[[Namespace], Array]) -> tuple[Array, Array]:
-        """Where the window keeps the lower, and the upper, tail of a base that lacks a moment."""
-        try:
-            lacking = ~xp.isfinite(xp.array(moment(xp)))
-        except NotImplementedError:
-            lacking = xp.array(False)
-        low, high = self._support(xp)
-        return lacking & (low == -math.inf), lacking & (high == math.inf)
+        return _moments.variance(xp, self)

@@ -58,7 +58,12 @@ class Launcher:
                 data = _flat(x, spread)
                 if position is not None:
                     self.arrays.append((word, position, spread))
-                elif operation == "load" and not args and repeat == 1 and data.size < _SHORTEST_PERIOD:
+                elif (
+                    operation == "load"
+                    and not args
+                    and repeat == 1
+                    and data.size < _SHORTEST_PERIOD
+                ):
                     data = np.tile(data.ravel(), _SHORTEST_PERIOD // data.size + 1)
                 self.alive.append(data if position is None else None)
                 self.words += [_address(data), repeat, data.size]

@@ -189,7 +189,7 @@ class Collocated(Distribution):
         return _normal.log_density(z) - xp.log(xp.abs(xp.array(slope)))
 
     def _mean(self, xp: Namespace) -> Array:
-        return _moments.mean(xp, self, xp.stop_gradient(xp.lookup(self.coefficients, 0)))
+        return _moments.mean(xp, self)
 
     def _variance(self, xp: Namespace) -> Array:
-        return _moments.variance(xp, self, self._mean(xp))
+        return _moments.variance(xp, self)

@@ -209,8 +209,7 @@ class QuantileFunction(Distribution):
         return -xp.log(xp.abs(self._slope(xp, *self._probability(xp, x))))
 
     def _mean(self, xp: Namespace) -> Array:
-        median = self._at(xp, xp.array(False), xp.array(0.5))
-        return _moments.mean(xp, self, xp.stop_gradient(median))
+        return _moments.mean(xp, self)
 
     def _variance(self, xp: Namespace) -> Array:
-        return _moments.variance(xp, self, self._mean(xp))
+        return _moments.variance(xp, self)
