@@ -13,7 +13,7 @@ import torch
 
 import xsample as xs
 from xsample._calls import apply_function
-from xsample._fused import _cache, _compiler, _launch
+from xsample._fused import _cache, _compiler, _exact, _launch
 
 from .targets import always_fused, always_in_blocks
 
@@ -111,6 +111,15 @@ def test_concurrent_writers_never_expose_half_a_kernel(compilations):
 
     with ThreadPoolExecutor(4) as pool:
         assert all(len(set(data)) == 1 for data in pool.map(write_and_read, range(40)))
+
+
+def test_threads_that_race_for_a_numpy_loop_get_one_that_stays_alive(monkeypatch):
+    together, open_capsule = threading.Barrier(2, timeout=10), _exact._open_capsule
+    monkeypatch.setattr(_exact, "_loops", {})
+    monkeypatch.setattr(_exact, "_open_capsule", lambda *a: (together.wait(), open_capsule(*a))[1])
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(_exact._inner_loop, ["log"] * 2, [np.dtype(float)] * 2)
+    assert first is second is _exact._loops["log", np.dtype(float)][0]
 
 
 @pytest.fixture

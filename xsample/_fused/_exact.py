@@ -7,7 +7,6 @@ own inner loops for `log`, `exp` and their like.
 from __future__ import annotations
 
 import ctypes
-import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -24,15 +23,20 @@ _open_capsule = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_ch
 )
 
 
-@functools.cache
-def _inner_loop(name: str, dtype: np.dtype[Any]) -> tuple[Array, object]:
-    """The addresses of a ufunc's loop, its context and its data; and what keeps them alive."""
-    ufunc = getattr(np, name)
-    _, capsule = ufunc._resolve_dtypes_and_context((dtype,) * ufunc.nargs)
-    ufunc._get_strided_loop(capsule, fixed_strides=(dtype.itemsize,) * ufunc.nargs)
-    # A NumPy that changes this layout renames the capsule, which makes this a ValueError.
-    words = (ctypes.c_int64 * 3).from_address(_open_capsule(capsule, _CAPSULE))
-    return np.array(words), capsule
+# The addresses of each ufunc's loop, context and data; and the capsule that keeps them alive.
+_loops: dict[Any, tuple[Array, object]] = {}
+
+
+def _inner_loop(name: str, dtype: np.dtype[Any]) -> Array:
+    if (name, dtype) not in _loops:
+        ufunc = getattr(np, name)
+        _, capsule = ufunc._resolve_dtypes_and_context((dtype,) * ufunc.nargs)
+        ufunc._get_strided_loop(capsule, fixed_strides=(dtype.itemsize,) * ufunc.nargs)
+        # A NumPy that changes this layout renames the capsule, which makes this a ValueError.
+        words = (ctypes.c_int64 * 3).from_address(_open_capsule(capsule, _CAPSULE))
+        # Of two threads that race here, both must leave with the capsule that is kept.
+        _loops.setdefault((name, dtype), (np.array(words), capsule))
+    return _loops[name, dtype][0]
 
 
 def _numpys(name: str) -> Callable[..., Array]:
@@ -40,7 +44,7 @@ def _numpys(name: str) -> Callable[..., Array]:
         if not any(type(x) is Symbol for x in args):
             return getattr(np, name)(*args)
         dtype = self.common_type(args[0], args[-1])
-        loop = self.input(_inner_loop(name, dtype)[0], "words").name
+        loop = self.input(_inner_loop(name, dtype), "words").name
         return self.compute("ufunc", dtype, loop, *[self.name(x, dtype) for x in args])
 
     return function
