@@ -14,7 +14,7 @@ import torch
 from jax.extend.random import threefry_2x32
 
 import xsample as xs
-from xsample._fused import _launch
+from xsample._fused import _plans
 
 
 def chunks_of(size):
@@ -61,7 +61,7 @@ def test_counters_go_on_past_32_bits():
 
 def test_a_reduction_is_lazy_fused_and_in_bounded_memory():
     with (
-        mock.patch.object(_launch, "Launcher", wraps=_launch.Launcher) as kernel,
+        mock.patch.object(_plans, "plan", wraps=_plans.plan) as kernel,
         chunks_of("2MiB"),
     ):
         mean = xs.Uniform().sample(2**25, rng=0, backend="dask").mean()

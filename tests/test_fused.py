@@ -13,7 +13,7 @@ import torch
 
 import xsample as xs
 from xsample._calls import apply_function
-from xsample._fused import _cache, _compiler, _exact, _launch
+from xsample._fused import _cache, _compiler, _exact, _launch, _plans
 
 from .targets import always_fused, always_in_blocks
 
@@ -75,8 +75,26 @@ def compilations(tmp_path, monkeypatch):
 
 def forget():
     """As in a new process."""
+    _plans._launchers.clear()
     _compiler.kernel_for.cache_clear()
     _compiler._machine.cache_clear()
+
+
+def test_a_remembered_call_follows_its_arguments(monkeypatch):
+    monkeypatch.setattr(_plans, "_launchers", {})
+    ones, twos, loc = np.ones(2**14), np.full(2**14, 2.0), torch.zeros(3, dtype=torch.float64)
+    z = [xs.Normal().sample((2**13, 3), rng=seed) for seed in range(2)]
+    assert (z[0] != z[1]).all() and len(_plans._launchers) == 1
+    for seed, value in enumerate((0.0, 5.0)):
+        loc.fill_(value)
+        np.testing.assert_array_equal(xs.Normal(loc).sample(2**13, rng=seed), value + z[seed])
+    np.testing.assert_array_equal(xs.Normal(0 * loc).sample(2**13, rng=0), z[0])
+    for a, b in ((ones, ones), (ones, twos)):
+        np.testing.assert_array_equal(apply_function(_difference, "", a, b), a - b)
+
+
+def _difference(xp, a, b):
+    return a - b
 
 
 def test_one_kernel_serves_all_values_and_small_calls_need_none(compilations):

@@ -15,12 +15,12 @@ def evaluate(
 ) -> Arrays:
     """The results of `formula` on NumPy arrays, which broadcast to `shape`."""
     if has_compiler():
-        from . import _launch, _trace
+        from ._plans import plan
 
         try:
-            tracer, results = _trace.trace(xp, formula, args, shape)
+            launcher, inputs = plan(xp, formula, args, shape)
         except (TypeError, AttributeError):
             pass  # a user's formula that cannot be traced; a true fault is raised again below
         else:
-            return _launch.Launcher(tracer, results)((), threads)
+            return launcher(inputs, threads)
     return _blocks.evaluate(xp, formula, args, shape)

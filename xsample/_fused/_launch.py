@@ -42,6 +42,7 @@ class Launcher:
         self.scalars: list[tuple[int, int]] = []  # (word, position in args)
         self.arrays: list[tuple[int, int, Shape | None]] = []  # and the shape to spread it to
         positions, layout = {id(x): position for position, x in enumerate(args)}, ""
+        changing = {x.shape for x in args}  # inputs of one shape must have one period
         for operation, x in tracer.inputs:
             word, position = len(self.words), positions.get(id(x))
             if operation == "words":
@@ -58,16 +59,15 @@ class Launcher:
                 data = _flat(x, spread)
                 if position is not None:
                     self.arrays.append((word, position, spread))
-                elif (
-                    operation == "load"
-                    and not args
-                    and repeat == 1
-                    and data.size < _SHORTEST_PERIOD
-                ):
-                    data = np.tile(data.ravel(), _SHORTEST_PERIOD // data.size + 1)
+                elif operation == "load" and repeat == 1 and x.shape not in changing:
+                    data = _lengthened(data)
                 self.alive.append(data if position is None else None)
                 self.words += [_address(data), repeat, data.size]
         self.pack = struct.Struct(layout + "Q" * len(symbols)).pack
+
+    def is_light(self) -> bool:
+        """Whether it holds no result and little data, and so can be kept to run again."""
+        return not self.known and all(x is None or x.size <= 2**13 for x in self.alive)
 
     def __call__(self, args: Sequence[Array] = (), threads: int | None = 1) -> Arrays:
         words, results, alive = self.words.copy(), self.known.copy(), []
@@ -102,6 +102,12 @@ def _cycle(own: Shape, shape: Shape) -> tuple[Shape | None, int]:
 
 def _flat(x: Array, spread: Shape | None) -> Array:
     return np.ascontiguousarray(x if spread is None else np.broadcast_to(x, spread))
+
+
+def _lengthened(data: Array) -> Array:
+    if data.size >= _SHORTEST_PERIOD:
+        return data
+    return np.tile(data.ravel(), _SHORTEST_PERIOD // data.size + 1)
 
 
 def _address(x: Array) -> int:

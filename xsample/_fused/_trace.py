@@ -10,14 +10,14 @@ from __future__ import annotations
 import functools
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from .. import _elementary
-from .._backends.numpy import HOST, LARGE
-from .._formula import Array, Arrays, Counter, Formula, Shape
+from .._backends.numpy import HOST
+from .._formula import Array, Arrays, Counter, Shape
 from .._namespace import Namespace, State, Step, is_number
 from .._operators import Composites, StandIn
 from . import _guide
@@ -290,17 +290,3 @@ class _RoutineTracer(Tracer):
     def input(self, x: Array, operation: str | None = None) -> Symbol:
         # A routine has no inputs but its arguments: what it knows is the same in every call.
         return self.compute("constant", x.dtype, x.dtype.type(x.item()).tobytes())
-
-
-def trace(
-    xp: Namespace, formula: Formula, args: Sequence[Array], shape: Shape
-) -> tuple[Tracer, Arrays]:
-    """The recording of `formula`, and its results: symbols, or arrays that are already known."""
-    tracer = Tracer(xp, shape)
-    # An argument that many elements share is cheaper to work on beforehand.
-    shared = max(1, min(LARGE, math.prod(shape) // 64))
-    args = [
-        arg if position in formula.tables or arg.size <= shared else tracer.input(arg)
-        for position, arg in enumerate(args)
-    ]
-    return tracer, formula(tracer, args)
