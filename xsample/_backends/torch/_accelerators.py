@@ -17,6 +17,7 @@ from ._versions import writes_to
 
 # Whether CPU tensors are treated as a GPU's. Like `TRITON_INTERPRET`, it is read once.
 SIMULATED = os.environ.get("XSAMPLE_FUSED") == "triton"
+_ACCELERATORS = ("cuda", "mps", "xpu")
 
 # Arrays are found by value, since a loop may construct its own in each turn, or write to one.
 _MOST_BY_VALUE, _MOST_BYTES_BY_VALUE = 1024, 2**26
@@ -43,7 +44,14 @@ _captured: dict[int, Array] = {}
 
 def is_accelerator(device: Any) -> bool:
     """Whether each operation there is a launch. Devices that build graphs, as XLA does, are not."""
-    return device.type in ("cuda", "mps", "xpu") or (SIMULATED and device.type == "cpu")
+    return device.type in _ACCELERATORS or (SIMULATED and device.type == "cpu")
+
+
+def has_float64(device: Any) -> bool:
+    """Apple's GPUs have none, nor do some of Intel's."""
+    if device.type == "xpu":
+        return torch.xpu.get_device_properties(device).has_fp64
+    return device.type != "mps"
 
 
 def is_capturing(device: Any) -> bool:

@@ -11,7 +11,7 @@ import torch
 
 from ..._array import Array, Arrays, Formula, Shape, is_number
 from ..protocol import Backend, Library, Program
-from . import _autograd
+from . import _accelerators, _autograd
 from ._accelerators import is_accelerator, resident
 from ._deferred import DeferringBackend
 from ._memory import TENSOR_MEMORY
@@ -49,7 +49,8 @@ class TorchBackend(TorchOperations):
         return self.convert(bits, torch.int64)
 
     def widened(self) -> Backend:
-        return self if self.device.type == "mps" else type(self)("float64", self.device)
+        has_float64 = _accelerators.has_float64(self.device)
+        return type(self)("float64", self.device) if has_float64 else self
 
     def keeping_place(self) -> Hashable | None:
         if not is_concrete():
