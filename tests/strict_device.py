@@ -127,6 +127,8 @@ def _register():
     module = backend_registration._DummyBackendModule()
     module.get_amp_supported_dtype = lambda: [torch.float16, torch.bfloat16]
     module.is_available = lambda: _state.in_use  # so that other tests see no accelerator
+    module.get_rng_state = lambda device=None: torch.get_rng_state()
+    module.set_rng_state = lambda state, device=None: torch.set_rng_state(state)
     backend_registration._setup_privateuseone_for_python_backend(DEVICE.type, module)
     library = torch.library.Library("aten", "IMPL", "PrivateUse1")
     for factory in (
