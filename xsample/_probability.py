@@ -131,11 +131,17 @@ class Probability:
         return Probability(xp, upper, xp.exp(log_tail), log_tail)
 
     @staticmethod
-    def read(xp: Namespace, form: str, given: Array) -> tuple[Array, Probability]:
+    def read(
+        xp: Namespace, form: str, given: Array = None, *, level: Array = None
+    ) -> tuple[Array, Probability]:
         """Where a user's "p", "q", "log_p" or "log_q" is a probability, and that probability.
 
         A "signed_p" is `p` or else `-q`, whichever is the smaller, and a "signed_q" the reverse.
+        `level` is another name for `given`.
         """
+        if (given is None) == (level is None):
+            raise TypeError("Probability.read takes one of given and level, which mean the same")
+        given = level if given is None else given
         if form.startswith("signed"):
             valid = ~xp.isnan(given)
             tail = xp.guard(valid, xp.abs(given), 0.5)
