@@ -13,11 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 import torch
 
-from xsample import _fused
+from xsample import _thresholds as thresholds
 from xsample._backends.jax._versions import enable_x64
 from xsample._backends.torch import _operations
 from xsample._fallback import Path
-from xsample._fused import _blocks
 
 
 def to_numpy(x):
@@ -50,7 +49,7 @@ def forbidden(*paths):
 def always_fused():
     """Compile even a small call with a user's function, and fail rather than fall back."""
     with (
-        mock.patch.object(_fused, "_RETRACED_FROM", 1),
+        mock.patch.object(thresholds, "RETRACED_FROM", 1),
         mock.patch.dict(os.environ, XSAMPLE_FUSED="1"),
         forbidden(Path.BLOCKS, Path.PLAIN),
     ):
@@ -79,7 +78,7 @@ def never_fused():
 
 @contextlib.contextmanager
 def always_in_blocks(size=24):
-    with mock.patch.object(_blocks, "BLOCK", size), never_fused():
+    with mock.patch.object(thresholds, "BLOCK", size), never_fused():
         yield
 
 

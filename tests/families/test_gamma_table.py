@@ -12,6 +12,7 @@ import pytest
 import torch
 
 import xsample as xs
+from xsample import _thresholds as thresholds
 from xsample._call import kept
 from xsample._families.gamma import _table
 
@@ -35,13 +36,13 @@ LAWS = [(family, [SIZES]) for family in (xs.Gamma, xs.StudentT)] + [
         [[2.0**-7, 2.0**-7, 0.125, 0.5, 2.0, 2.0**27], [2.0**-7, 2.0**27, 0.25, 0.5, 5.0, 3.0]],
     ),
 ]
-DRAWS = _table.WORTHWHILE
+DRAWS = thresholds.LINK_TABLE_FROM
 
 
 @contextlib.contextmanager
 def tables(wanted):
     with (
-        mock.patch.object(_table, "WORTHWHILE", 1 if wanted else 2**62),
+        mock.patch.object(thresholds, "LINK_TABLE_FROM", 1 if wanted else 2**62),
         mock.patch.object(kept, "_by_value", {}),
     ):
         yield

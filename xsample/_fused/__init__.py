@@ -11,18 +11,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import _fallback
+from .. import _thresholds as thresholds
 from .._array import Array, Arrays, Formula, Namespace, Shape
 from .._array.operations import Op
 from .._fallback import Path
 from . import _blocks, _cache
 from ._availability import CompilerError, has_compiler
 from .memory import NUMPY_MEMORY, Memory
-
-# A formula with a user's function is traced in every call, which pays from this size on. Tuned.
-_RETRACED_FROM = 2**14
-# From this size on, a long formula is traced anew with its small arrays in hand, so that NumPy
-# does once what depends on them alone. Tuned.
-_PRECOMPUTED_FROM, _LONG = 2**20, 300
 
 
 def evaluate(
@@ -37,7 +32,7 @@ def evaluate(
     size = math.prod(shape)
     if not has_compiler():
         reason = "there is no compiler, or XSAMPLE_FUSED=0"
-    elif not (formula.pure or (whole or size) >= _RETRACED_FROM):
+    elif not (formula.pure or (whole or size) >= thresholds.RETRACED_FROM):
         reason = "the call is small, and holds a user's function"
     elif size == 0:
         reason = ""
@@ -57,10 +52,10 @@ def evaluate(
                 args, shape, formula.counter.start if formula.counter else 0, memory
             )
     if size:
-        _fallback.report(Path.BLOCKS if size > _blocks.BLOCK else Path.PLAIN, reason)
+        _fallback.report(Path.BLOCKS if size > thresholds.BLOCK else Path.PLAIN, reason)
     arrays = [memory.to_numpy(x)[()] for x in args]
     with np.errstate(all="ignore"):
-        plain = size <= _blocks.BLOCK
+        plain = size <= thresholds.BLOCK
         results = formula(xp, arrays) if plain else _blocks.evaluate(xp, formula, arrays, shape)
     return {key: memory.from_numpy(x) for key, x in results.items()}
 
@@ -71,7 +66,10 @@ def _trace(
     """`size` is 0 for a chunk, whose bits must not depend on how the call was cut."""
     if formula.pure:
         trace = _cache.find(xp, formula, args, shape)
-        if size < _PRECOMPUTED_FROM or len(trace.code) < _LONG:
+        if (
+            size < thresholds.PRECOMPUTED_FROM
+            or len(trace.code) < thresholds.PRECOMPUTED_OPERATIONS
+        ):
             return trace
     ops = _cache.layout(formula, args, shape)
     # Integers are keys, which no formula works on alone.

@@ -5,10 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from .. import _thresholds as thresholds
 from .._array import Array, Arrays, Counter, Formula, Namespace, Shape
-
-# Temporaries of this many float64 stay below the size from which malloc goes to the kernel.
-BLOCK = 2**14 - 64
 
 
 def evaluate(xp: Namespace, formula: Formula, args: Sequence[Array], shape: Shape) -> Arrays:
@@ -30,8 +28,10 @@ def evaluate(xp: Namespace, formula: Formula, args: Sequence[Array], shape: Shap
 
 def _blocks(shape: Shape) -> Iterator[tuple[slice, ...]]:
     """Slices that cover `shape` in row-major runs."""
-    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= BLOCK)
-    step = BLOCK // math.prod(shape[axis + 1 :])
+    axis = next(
+        axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= thresholds.BLOCK
+    )
+    step = thresholds.BLOCK // math.prod(shape[axis + 1 :])
     whole = [slice(0, size) for size in shape[axis + 1 :]]
     for index in np.ndindex(shape[:axis]):
         for start in range(0, shape[axis], step):

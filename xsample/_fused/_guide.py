@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _thresholds as thresholds
 from .._array import Array, State
 from .._array.operations import Op
 
@@ -75,7 +76,7 @@ class _Guide(NamedTuple):
     def _build(self, table: Array, values: int) -> tuple[Array, ...]:
         room, real = values // _VALUES_PER_BUCKET, table.dtype.type
         if not (
-            values >= 2**12
+            values >= thresholds.GUIDE_FROM
             and table.size <= room
             and 0 < float(table[-1]) - float(table[0]) < np.finfo(real).max
         ):

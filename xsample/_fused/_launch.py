@@ -8,6 +8,7 @@ import struct
 from collections.abc import Sequence
 from typing import Any
 
+from .. import _thresholds as thresholds
 from .._array import Array, Arrays, Shape
 from .._array.operations import Op
 from ._cache import Trace
@@ -17,11 +18,6 @@ from ._staging import Stages, cost, stage
 from ._threads import share, thread_count
 from ._trace import Derivation, Instruction
 from .memory import NUMPY_MEMORY, Memory
-
-# The least work, in elements times operations, that is worth a thread of its own. Tuned.
-_WORK_PER_THREAD = 2**25
-# From this many elements on, a batch of tables is read in strips of about so many bytes. Tuned.
-_IN_STRIPS_FROM, _CACHED_BYTES = 2**15, 2**18
 
 
 @functools.lru_cache(MOST_KERNELS)
@@ -123,11 +119,13 @@ class Launcher:
         for key, dtype, varies in self.outputs:
             results[key] = x = memory.empty(shape if varies else (), dtype)
             words.append(memory.address(x))
-        strips = self._strips(args, shape) if size >= _IN_STRIPS_FROM else None
-        if size * self.work < 2 * _WORK_PER_THREAD and not strips:
+        strips = self._strips(args, shape) if size >= thresholds.IN_STRIPS_FROM else None
+        if size * self.work < 2 * thresholds.WORK_PER_THREAD and not strips:
             self.kernel(0, size, size, size, self.pack(*words))
         else:
-            threads = thread_count(size * self.work // _WORK_PER_THREAD, memory.most_threads())
+            threads = thread_count(
+                size * self.work // thresholds.WORK_PER_THREAD, memory.most_threads()
+            )
             share(self.kernel, self.pack(*words), size, threads, *(strips or (size, size)))
         return results
 
@@ -137,9 +135,9 @@ class Launcher:
         tables = [x for x in tables if x.ndim > 1]
         axes = max([x.ndim - 1 for x in tables], default=0)
         rows, size = math.prod(shape[len(shape) - axes :]), sum([x.nbytes for x in tables])
-        if size <= 2 * _CACHED_BYTES or not 2 * MOST_LANES <= rows < math.prod(shape):
+        if size <= 2 * thresholds.STRIP_BYTES or not 2 * MOST_LANES <= rows < math.prod(shape):
             return None
-        return rows, max(1, rows * _CACHED_BYTES // size)
+        return rows, max(1, rows * thresholds.STRIP_BYTES // size)
 
 
 @functools.lru_cache(256)

@@ -3,6 +3,7 @@ from typing import Self
 
 import numpy as np
 
+from .. import _thresholds as thresholds
 from .._array import Array, Namespace, Shape
 from .._backends import Backend
 from .._backends.linear_algebra import diagonal
@@ -21,9 +22,6 @@ from ._gaussian import (
 from ._runner import Runner, elementwise
 from ._uniforms import Source
 from .multivariate import Matrix
-
-# How many numbers stay in the cache between two operations. Tuned.
-_BLOCK = 2**14
 
 
 class MultivariateNormal(Gaussian):
@@ -101,10 +99,15 @@ class MultivariateNormal(Gaussian):
 
 def _draws(xp: Backend, loc: Array, factor: Array, z: Array) -> Array:
     """`z` is used up."""
-    if type(z) is not np.ndarray or loc.ndim > 1 or factor.ndim > 2 or z.size <= _BLOCK:
+    if (
+        type(z) is not np.ndarray
+        or loc.ndim > 1
+        or factor.ndim > 2
+        or z.size <= thresholds.CACHED_NUMBERS
+    ):
         return loc + product(xp, factor, z)
     # In place and in blocks: NumPy's fresh arrays and short rows would cost more than the draws.
-    points, rows = z.reshape(-1, loc.size), max(_BLOCK // loc.size, 256)
+    points, rows = z.reshape(-1, loc.size), max(thresholds.CACHED_NUMBERS // loc.size, 256)
     locs = np.tile(loc, (rows, 1))
     for start in range(0, len(points), rows):
         block = points[start : start + rows]

@@ -9,20 +9,19 @@ import math
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
+from .. import _thresholds as thresholds
 from .._array import Array, Arrays, Formula, Namespace, State
 
 Weight: TypeAlias = Callable[[Namespace, Array, Array], Array]
 
 _BLOCK = 64  # tuned
-# For fewer entries in all, the running sums cost little. Tuned.
-_FEWEST = 2**11
 
 
 def pays(table: Array, draws: int) -> bool:
     """Whether the walks would read no more than a row or two. `draws` is 0 if it is not told."""
     *batch, cells = table.shape
     size = math.prod(table.shape)
-    if type(draws) is not int or type(size) is not int or size < _FEWEST:
+    if type(draws) is not int or type(size) is not int or size < thresholds.BLOCK_SUMS_FROM:
         return False
     return 0 < draws <= math.prod(batch) * max(cells // _BLOCK, 2)
 

@@ -2,6 +2,7 @@
 
 import math
 
+from .. import _thresholds as thresholds
 from .._array import Array, EarlyExit, Namespace, State, broadcast_shapes
 from .._probability import Probability
 from .floats import per_unit
@@ -74,7 +75,7 @@ def fits(table: Array, low: Array, high: Array) -> bool:
     """Whether there is room for a copy of `table` for each pair of bounds."""
     batch = broadcast_shapes(tuple(low.shape), tuple(high.shape))
     size = math.prod(broadcast_shapes(batch, tuple(table.shape[:-1]))) * table.shape[-1]
-    return size <= max(math.prod(table.shape), 2**20)
+    return size <= max(math.prod(table.shape), thresholds.MOST_COPIED_ENTRIES)
 
 
 def _cuts(xp: Namespace, sums: Array) -> Array:

@@ -10,6 +10,7 @@ import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
 
+from .. import _thresholds as thresholds
 from .._array import Array, Counter, Namespace, Shape
 from .._backends import Backend
 from .._probability import Probability
@@ -26,8 +27,6 @@ _LIMITS = {
     "systematic": (2**31 - 1, 2**31 - 1),
     "sobol": (2**32, _sobol.DIMENSIONS),
 }
-# With no more rows than this, work per column is no saving, and is better left in the fused loop.
-_FEW_ROWS = 16
 
 
 def design(
@@ -156,7 +155,7 @@ class Design(NamedTuple):
     ) -> tuple[Array, Sequence[Array]]:
         """Each element's row, and its column's key, from counters that the stream never reaches."""
         row = self._row(xp, index, column)
-        if self.most_rows <= _FEW_ROWS:
+        if self.most_rows <= thresholds.FEW_DESIGN_ROWS:
             column = index[1] - row * _word(xp, self.width)
         return row, xp.subroutine(threefry, *key, _word(xp, -1), column)
 

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .. import _thresholds as thresholds
 from .._array import Array, Counter, Namespace, Shape
 from .._backends import NUMPY, Backend, Library, compiling, library_of, modes
 from .._probability import Probability
@@ -21,9 +22,6 @@ from ._threefry import signed, threefry
 Uniforms: TypeAlias = Callable[[Namespace, Counter, Sequence[Array]], Probability]
 
 SMALLEST_TAIL = 2.0**-65
-# A generator gives 64 bits to each of fewer draws than this, and to more, one key of the stream.
-# Users' draws depend on it: it must never change.
-_KEYED_FROM = 2**14
 
 
 def signed_tail(xp: Namespace, high: Array, low: Array) -> Array:
@@ -50,7 +48,7 @@ def _given(xp: Namespace, counter: Counter, arrays: Sequence[Array]) -> Probabil
 def uniform_source(xp: Backend, rng: Any, shape: Shape) -> tuple[Uniforms, list[Array]]:
     """How to make uniforms of `shape`, and the arrays that it takes. A generator is advanced."""
     library = _generator_library(xp, rng)
-    if library is not None and math.prod(shape) < _KEYED_FROM:
+    if library is not None and math.prod(shape) < thresholds.KEYED_FROM:
         bits = _random_bits(xp, library, rng, shape)
         return _given, [xp.random_words(bits)]
     return _stream, key_words(xp, rng)

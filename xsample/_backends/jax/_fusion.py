@@ -17,13 +17,12 @@ import jax.numpy as jnp
 from jax import lax
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Var, jaxpr_as_fun
 
+from ... import _thresholds as thresholds
 from ..._array import Arrays
 from ._versions import result_types
 
 _EXPENSIVE = {lax.div_p, lax.sqrt_p, lax.pow_p, lax.exp_p, lax.expm1_p, lax.log_p, lax.log1p_p}
 _CONTROL = {lax.cond_p, lax.while_p}
-# The operations, for each result, in a branch that is worth splitting a loop for. Tuned.
-_LONG = 128
 
 
 def evaluate(function: Callable[[], Arrays]) -> Arrays:
@@ -36,7 +35,9 @@ def traced(function: Callable[[], Arrays]) -> tuple[Callable[[], Arrays], Arrays
     """The same function, traced once; the types of its results; and whether it is long."""
     closed, layout = jax.make_jaxpr(function, return_shape=True)()
     equations = closed.jaxpr.eqns
-    long = len(equations) >= _LONG * len(layout) or any(e.primitive in _CONTROL for e in equations)
+    long = len(equations) >= thresholds.JAX_LONG_BRANCH * len(layout) or any(
+        e.primitive in _CONTROL for e in equations
+    )
     return functools.partial(_replay, closed, layout), result_types(closed, layout), long
 
 

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from ... import _thresholds as thresholds
 from ..._array import (
     PRECISIONS,
     Array,
@@ -28,9 +29,6 @@ from ..protocol import Backend
 from . import _fusion, _sparse
 from ._sharding import shard_of
 from ._versions import as_varying, result_types, varying_axes
-
-# From this many elements on, our own `log` repays its longer compilation. Tuned.
-_INLINED_LOG_FROM = 2**9
 
 
 class JaxOperations(Backend):
@@ -157,7 +155,7 @@ class JaxOperations(Backend):
 
 def _is_large(x: Array) -> bool:
     size = getattr(x, "size", 1)
-    return isinstance(size, int) and size >= _INLINED_LOG_FROM
+    return isinstance(size, int) and size >= thresholds.JAX_INLINED_LOG_FROM
 
 
 @jax.jit

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from ... import _thresholds as thresholds
 from ..._array import Array
 
 # Elements are counted by rows, because a running sum over all of them would cost too much.
 _ROW = 32
-_LEAST_BATCH = 2**11
 _MOST_BATCHES = 2**9
 
 
@@ -20,10 +20,10 @@ def completed(x: Array, function: Callable[..., Array], args: Sequence[Array]) -
     shape = jnp.broadcast_shapes(x.shape, *[arg.shape for arg in args])
     x = jnp.broadcast_to(x, shape)
     mask = jnp.isnan(x)
-    if not (isinstance(x.size, int) and _LEAST_BATCH < x.size < 2**31):
+    if not (isinstance(x.size, int) and thresholds.JAX_SPARSE_BATCH < x.size < 2**31):
         return lax.cond(mask.any(), lambda: jnp.where(mask, function(*args), x), lambda: x)
     mask, otherwise = mask.ravel(), x.ravel()
-    size, batch = mask.size, max(_LEAST_BATCH, mask.size // _MOST_BATCHES)
+    size, batch = mask.size, max(thresholds.JAX_SPARSE_BATCH, mask.size // _MOST_BATCHES)
     rows = jnp.pad(mask, (0, -size % _ROW)).reshape(-1, _ROW)
     ends = jnp.cumsum(rows.sum(1, dtype=np.int32))
 

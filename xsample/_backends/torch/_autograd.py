@@ -14,6 +14,7 @@ from typing import Any
 import torch
 from torch.autograd import forward_ad
 
+from ... import _thresholds as thresholds
 from ..._array import Array, Arrays, Formula, Shape, broadcast_shapes
 from ..._autodiff import (
     Term,
@@ -34,10 +35,6 @@ from ._versions import (
     transformed,
     untraced,
 )
-
-# From this many elements on, no derivative is kept for the backward pass. The limit is higher
-# if a table is differentiated, since searching it again would cost most of the time.
-_RECOMPUTED_FROM, _SEARCHED_AGAIN_FROM = 2**14, 2**20
 
 
 def elementwise(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
@@ -184,7 +181,11 @@ class _Eager(_Rules):
             positions
             and is_concrete(*args)
             and math.prod(formula.shape(args))
-            < (_SEARCHED_AGAIN_FROM if searched else _RECOMPUTED_FROM)
+            < (
+                thresholds.TORCH_SEARCHED_AGAIN_FROM
+                if searched
+                else thresholds.TORCH_RECOMPUTED_FROM
+            )
         ):
             parts = compute(call.dtype, with_derivatives(formula, positions), args)
             found, call.terms = split_derivatives(parts)

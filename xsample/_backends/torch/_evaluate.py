@@ -15,6 +15,7 @@ import numpy as np
 import torch
 
 from ... import _fallback, _fused
+from ... import _thresholds as thresholds
 from ..._array import Array, Arrays, Counter, Formula, Shape
 from ..._array.operations import Op
 from ..._fallback import Path
@@ -29,9 +30,6 @@ from ._memory import TENSOR_MEMORY, TORCH_DTYPES
 from ._operations import DTYPES, TorchOperations, is_concrete
 from ._versions import dispatch_modes, is_tracing_mode_active
 
-# A formula of fewer operations is left open, or to a device that has no kernels, one launch for
-# each. The portable stream alone has more. Tuned, on the CPU.
-_SHORT = 160
 _CPU = torch.device("cpu")
 
 # Graphs hold only tensors and plain constants, so anything else goes by its place in this list.
@@ -111,7 +109,7 @@ def _has_loop(traced: Trace) -> bool:
 
 
 def _is_long(traced: Trace) -> bool:
-    return sum(cost(traced.code, range(len(traced.code)))) > _SHORT
+    return sum(cost(traced.code, range(len(traced.code)))) > thresholds.TORCH_SHORT_FORMULA
 
 
 def _as_operator(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays | None:

@@ -13,6 +13,7 @@ from typing import Any
 
 import torch
 
+from ... import _thresholds as thresholds
 from ..._array import Array, Arrays, Counter, Formula, Namespace
 from ..._autodiff import split_derivatives, with_derivatives
 from ._accelerators import Number, as_tensors
@@ -23,8 +24,6 @@ from ._versions import is_batched_gradient, may_have_tangents
 
 # The keys of the backward kernel's results are (position, one of these, which read of a table).
 _PLACE, _CHANGE = _KINDS = range(2)
-# From so many sums of one shape on, as for a mixture, a copy and one sum take their place.
-_STACKED_FROM = 6
 
 
 def elementwise(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
@@ -99,7 +98,7 @@ def _summed(changes: dict[int, Array], args: Sequence[Array]) -> dict[int, Array
         if change.shape != args[p].shape:
             alike[args[p].shape].append(p)
     for shape, group in alike.items():
-        if len(group) < _STACKED_FROM:
+        if len(group) < thresholds.TORCH_STACKED_FROM:
             totals |= {p: changes[p].sum_to_size(shape) for p in group}
         else:
             stacked = torch.stack([changes[p] for p in group])

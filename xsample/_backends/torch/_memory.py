@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from ... import _thresholds as thresholds
 from ..._array import Array, Shape
 from ..._fused.memory import Memory
 
@@ -25,8 +26,6 @@ _EMPTY = {
     name: torch.empty(0, dtype=own, device=_CPU).new_empty for name, own in TORCH_DTYPES.items()
 }
 _HUGE_PAGE = 2**21
-# Up to this many elements, a copy is made sooner than a view.
-_COPIED = 2**13
 
 
 class TensorMemory(Memory):
@@ -57,7 +56,11 @@ class TensorMemory(Memory):
 
     def to_numpy(self, x: Array) -> Array:
         x = x.detach()
-        return x.clone().numpy() if x.numel() <= _COPIED else np.from_dlpack(x.resolve_neg())
+        return (
+            x.clone().numpy()
+            if x.numel() <= thresholds.TORCH_MOST_COPIED
+            else np.from_dlpack(x.resolve_neg())
+        )
 
     def from_numpy(self, x: Array) -> Array:
         return torch.tensor(np.asarray(x, order="C"), device=_CPU)

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, TypeVar
 
+from ... import _thresholds as thresholds
 from ..._array import Array, Namespace
 from ..._probability import Probability
 from ..._random._source import SMALLEST_TAIL
@@ -23,8 +24,6 @@ if TYPE_CHECKING:
 
 _Family = TypeVar("_Family", bound="Distribution")
 Table = CountTable | PolynomialTable
-# A table pays for itself from this many quantiles of each parameter set on.
-WORTHWHILE = 2**16
 _FIELD = "_quantile_table"
 
 
@@ -35,7 +34,10 @@ def with_table(d: _Family, table: Table | None) -> _Family:
 def build_table(xp: Namespace, d: Distribution, draws: int) -> Table | None:
     """The table for `draws` quantiles of `d`, if there is to be one."""
     # Symbolic sizes are not compared, which would tie a compiled program to them.
-    if type(draws) is not int or not 0 < WORTHWHILE * math.prod(d.batch_shape) <= draws:
+    if (
+        type(draws) is not int
+        or not 0 < thresholds.POLYNOMIAL_TABLE_FROM * math.prod(d.batch_shape) <= draws
+    ):
         return None
     if table_positions(flatten(d)[0]):  # `completed` could not pick out their rows
         return None

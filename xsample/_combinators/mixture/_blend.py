@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
+from ... import _thresholds as thresholds
 from ..._array import Array, Namespace
 from ..._autodiff import implicit_root
 from ..._call import atoms, boundaries
@@ -16,9 +17,6 @@ from ..._numerics.roots import Residual, find_root, find_step
 from ..._numerics.tails import reaches
 from ..._probability import Probability
 from ._atoms import Atoms
-
-# Up to this many components, the search starts in the right one. Ranking them is quadratic.
-_RANKED = 16
 
 Search: TypeAlias = Callable[["Blend", Probability], tuple[Array, Array]]
 
@@ -201,7 +199,7 @@ class Blend:
     def _guess(self, u: Probability, own: Sequence[Array]) -> Array:
         """The one of `own` whose component would hold the quantile if none overlapped."""
         xp = self.xp
-        if len(own) > _RANKED:
+        if len(own) > thresholds.MOST_RANKED_COMPONENTS:
             return self.average([xp.where(xp.isfinite(x), x, 0.0) for x in own])
         inward = xp.where(u.upper, -1.0, 1.0)
         depths, guess = [inward * x for x in own], -math.inf

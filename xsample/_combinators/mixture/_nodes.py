@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
+from ... import _thresholds as thresholds
 from ..._array import Array, EarlyExit, Namespace, State
 from ..._call import atoms, boundaries
 from ..._numerics import cumulative
@@ -16,8 +17,8 @@ from ..._numerics.floats import clamp, next_above, next_below
 from ..._probability import Probability
 from ._blend import Blend
 
-# For each component: the nodes that are enough for one step, and too few to be of use. Tuned.
-_MOST, _FEWEST = 2048, 64
+# For each component: the nodes that are enough for one step. Tuned.
+_MOST = 2048
 _MOST_STEPS = 4
 
 
@@ -26,7 +27,7 @@ def nodes_for(xp: Namespace, d: Any, draws: int) -> int:
     if d.is_discrete or type(draws) is not int or xp.early_exit() < EarlyExit.CHEAP:
         return 0
     count = draws // (2 * len(d.components) * max(math.prod(d.batch_shape), 1))
-    return min(count, _MOST) if count >= _FEWEST else 0
+    return min(count, _MOST) if count >= thresholds.MIXTURE_NODES_FROM else 0
 
 
 class Nodes(NamedTuple):

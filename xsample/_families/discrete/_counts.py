@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import _thresholds as thresholds
 from ..._array import Array, Namespace, is_number
 from ..._backends.numpy import HOST
 from ..._call import boundaries
@@ -123,7 +124,7 @@ class Counts(Distribution):
 
     def _prepare(self, xp: Namespace, draws: int) -> Distribution:
         # Symbolic sizes are not compared, which would tie a compiled program to them.
-        if type(draws) is not int or draws < 2**14 or self.batch_shape != ():
+        if type(draws) is not int or draws < thresholds.COUNT_TABLE_FROM or self.batch_shape != ():
             return self
         d, reach = self._map(xp.stop_gradient), xp.array(math.log(SMALLEST_TAIL) - 1)
         first, last = overlap(xp, d._moments(xp).bracket(xp, reach, reach), d._support(xp))

@@ -12,6 +12,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from ... import _thresholds as thresholds
 from ..._array import Array, Arrays, Formula, Namespace, broadcast_shapes
 from ..._autodiff import split_derivatives, with_derivatives
 from ..._call.tree import Node
@@ -20,8 +21,6 @@ from ..._probability import Probability
 from ...special import _link
 
 NODES = 2**13  # on each side
-# A table pays for itself from this many quantiles on, if each node is solved for. Tuned.
-WORTHWHILE = 2**15
 # If no shape is below `_MILD`, one node in `_STRIDE` is, and the rest are interpolated through
 # `_COARSE_POINTS`. That costs an eighth. Tuned.
 _MILD, _STRIDE, _COARSE_POINTS = 2.0**-7, 16, {32: 6, 64: 12}
@@ -82,7 +81,10 @@ class LinkTable(Node):
     def build(xp: Namespace, kind: type, shapes: Sequence[Array], draws: int) -> LinkTable | None:
         """The table for `draws` quantiles, or None if that is too few for the size of the batch."""
         batch = broadcast_shapes(tuple(shapes[0].shape), tuple(shapes[-1].shape))
-        if type(draws) is not int or not 0 < WORTHWHILE * math.prod(batch) <= 8 * draws:
+        if (
+            type(draws) is not int
+            or not 0 < thresholds.LINK_TABLE_FROM * math.prod(batch) <= 8 * draws
+        ):
             return None
         function = _links_and_derivatives if any(map(xp.varies, shapes)) else _links
         shapes = [xp.stop_gradient(shape)[..., None] for shape in shapes]
@@ -101,7 +103,7 @@ class LinkTable(Node):
                 xp.elementwise(refine, [coarse[..., None, :] if batch else coarse, node])[0]
                 for coarse in solved(NODES // _STRIDE + 2 * margin, _STRIDE, margin)
             ]
-        elif WORTHWHILE * math.prod(batch) <= draws:
+        elif thresholds.LINK_TABLE_FROM * math.prod(batch) <= draws:
             columns = solved(NODES, 1, 0)
         else:
             return None

@@ -14,6 +14,7 @@ import triton
 import triton.language as tl
 from triton.language.extra import libdevice
 
+from ... import _thresholds as thresholds
 from ..._array.operations import Op
 from .._availability import LOCK
 from .._cache import Trace
@@ -21,8 +22,6 @@ from .._staging import cost, stage
 from .codegen import LIBRARY, Function, generate
 from .layout import Layout
 
-# A formula of fewer operations, with no loop, gives each thread several elements. Not tuned.
-_LIGHT = 600
 _MOST_INTERPRETED_LANES = 2**16
 # The only fused multiply-adds are those of the trace, and the stream's integers wrap around.
 _OPTIONS = {"enable_fp_fusion": False, "sanitize_overflow": False}
@@ -56,7 +55,7 @@ class Program:
 
     def options(self, warp_size: int) -> dict[str, Any]:
         # A branch or loop is taken by a whole block. With one warp, that needs no barrier either.
-        if self.loops or self.operations >= _LIGHT:
+        if self.loops or self.operations >= thresholds.GPU_LIGHT_FORMULA:
             return {"BLOCK": warp_size, "num_warps": 1, **_OPTIONS}
         return {"BLOCK": 8 * warp_size, "num_warps": 4, **_OPTIONS}
 
