@@ -131,6 +131,7 @@ def draw(
     shape: Shape,
     source: Callable[..., tuple[Uniforms, list[Array]]],
     *inputs: Array,
+    method: Method = DRAW,
 ) -> Array:
     """The draws of `d` from uniforms that the caller supplies, as `source(xp, *inputs)`."""
     d = d._serving(DRAW, "")
@@ -138,7 +139,7 @@ def draw(
     own = [x for x in inputs if library_of(x)]
     xp = (xp.widened() if d.is_discrete else xp).for_call([*flat.leaves, *own], flat.pure)
     uniforms, arrays = source(xp, *inputs)
-    request = Request(DRAW, "", dtype, _integer(xp, d), len(arrays), uniforms)
+    request = Request(method, "", dtype, _integer(xp, d), len(arrays), uniforms)
     return _run(xp, d, flat, request, arrays, shape)
 
 

@@ -62,10 +62,15 @@ class validation:
             _SETTINGS.set(_SETTINGS.get()[:-1])
 
 
+def is_on(library: Library | None) -> bool:
+    """Whether a bad value of `library`'s would raise an error now."""
+    settings = _SETTINGS.get()
+    return settings[-1] if settings else modes.validates(library)
+
+
 def refuse(error: ValueError, library: Library | None) -> None:
     """Raises `error`, which is about a value of `library`'s, unless validation is off."""
-    settings = _SETTINGS.get()
-    if settings[-1] if settings else modes.validates(library):
+    if is_on(library):
         raise ValueError(f"{error}. For NaN instead, use xs.validation(False)") from None
 
 
