@@ -57,13 +57,13 @@ def always_fused():
 
 
 def jit_in_haste(function):
-    """As one program that compiles several times sooner, and runs slower."""
+    """As one program that compiles sooner and runs slower, but rounds as `jax.jit` does."""
     return jax.jit(function, compiler_options=_hasty_options())
 
 
 @functools.cache
 def _hasty_options():
-    plain = {"xla_backend_optimization_level": 0}
+    plain = {"xla_backend_optimization_level": 1}  # at 0, no multiply is fused into an add
     hasty = plain | {"xla_cpu_use_fusion_emitters": False}
     try:
         jax.jit(jnp.negative, compiler_options=hasty)(1.0)

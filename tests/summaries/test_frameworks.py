@@ -12,7 +12,7 @@ from scipy import special, stats
 
 import xsample as xs
 
-from ..targets import Target, always_fused, to_numpy
+from ..targets import Target, always_fused, jit_in_haste, to_numpy
 from .test_integrator import Tent
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -156,6 +156,7 @@ def test_torch_transformations(name):
         pytest.param("categories apart", "float32", marks=slow),
         pytest.param("closure", "float64", marks=slow),
         pytest.param("heavy", "float32", marks=slow),
+        pytest.param("counts", "float32", marks=slow),
     ],
 )
 def test_jax_transformations(name, dtype):
@@ -178,6 +179,20 @@ def test_torch_compile(name):
     t = torch.tensor(T, dtype=torch.float32, requires_grad=True)
     values = torch.compile(CASES[name][0], fullgraph=True, backend="aot_eager")(t)
     check(name, "float32", values, torch.autograd.grad(values.sum(), t)[0])
+
+
+def test_a_hasty_compilation_fuses_multiplies_and_adds_as_users_do():
+    def residue(x, square):
+        return x * x - square
+
+    x = np.float32(0.1)
+    assert jit_in_haste(residue)(x, x * x) == jax.jit(residue)(x, x * x)
+
+
+def test_a_sum_too_long_to_list_under_jit():
+    rate = np.array([1e4, 3e7], np.float32)
+    true = np.log(2 * math.pi * math.e * rate) / 2 - 1 / (12 * rate)
+    np.testing.assert_allclose(jax.jit(lambda rate: xs.Poisson(rate).entropy())(rate), true, 1e-6)
 
 
 def test_slopes_of_the_beta_entropy_have_all_their_digits():

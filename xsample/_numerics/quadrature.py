@@ -98,8 +98,9 @@ def integer_weights(xp: Namespace, count: Array) -> Array:
     for k in range(POINTS - 1, 0, -1):
         terms.append(product[k, ...] + z * terms[-1] - links[k, ...] * terms[-2])
 
-    gaps = z[:, None, ...] - z
-    factors = count / xp.prod(xp.where(gaps == 0, 1.0, gaps), axis=1)
+    # By index: with a fused multiply-add, a node less itself need not be 0.
+    gaps = xp.where(n[:, None, ...] == n, 1.0, z[:, None, ...] - z)
+    factors = count / xp.prod(gaps, axis=1)
     last = [
         terms[1 + k] * xp.sqrt(xp.prod(links[: POINTS - 1 - k, ...], axis=0))  # for a norm of 1
         for k in range(_LAST_TERMS)
