@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Never, NoReturn, Self
 
 from . import _pickles
@@ -28,9 +28,9 @@ from ._call import (
 )
 from ._call.integration import Integral, Integrand, integrate
 from ._call.options import BackendLike, Design, RngLike
-from ._call.pytree import Pytree
 from ._call.traits import CONTINUOUS, INTEGERS, Traits, inherited
 from ._call.tree import flatten, holds_functions
+from ._law import Law
 from ._numerics.floats import interior, next_below
 from ._probability import Probability
 
@@ -48,20 +48,12 @@ _OTHER_LIBRARIES_NAMES = {
     "stddev": "standard_deviation",
 }
 
-# A user's subclass of a family that rewrites one of the first may be another distribution, so it
-# does not inherit the second.
-_DEFINING = {"_quantile", "_cdf", "_logpdf", "_logpmf"}
-_OF_ONE_FAMILY = (
-    *("_entropy", "_mode", "_kl_divergence", "_is_comparable", "_window_summaries"),
-    *("_without_scale", "_logpdf_of_draw"),
-)
-
 
 class _WrongKindError(AttributeError, TypeError):
     """A density was asked of a discrete distribution, or a mass of a continuous one."""
 
 
-class Distribution(Pytree):
+class Distribution(Law):
     """An immutable univariate distribution, whose parameters broadcast to `batch_shape`.
 
     Every family has these methods. A parameter or an argument may be a number, a list or an array
@@ -94,28 +86,16 @@ class Distribution(Pytree):
     _needs_float64, _keeps_float32 = True, False
     # The number of equal masses, if `icdf` is to round as NumPy's `quantile` does.
     _sample_size: Any = None
-    # Whether `_violations` runs the children's formulas, and so must wait until they can be read.
-    _constraints_need_children = False
-    # What the constructor checked, and cannot change: these parameters, and the whole tree.
-    _validated: tuple[str, ...] = ()
+    # Whether the constructor checked the whole tree, which cannot change.
     _fully_validated = False
     _flattened: pipeline.Flattened | None = None
     # Built for a call that asks many quantiles of a family with no `_quantile`
     _quantile_table: default_quantile.Table | None = None
-    # Whether proxy arrays can follow this family's formulas, or None if yet to be tried.
-    _traceable: ClassVar[bool | None] = None
     # The closed forms that need none of what `_prepare` builds.
     _unprepared_summaries: ClassVar[tuple[str, ...]] = ()
 
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        if not cls.__module__.startswith("xsample.") and vars(cls).keys() & _DEFINING:
-            for name in _OF_ONE_FAMILY:
-                if getattr(cls, name).__module__.startswith("xsample."):
-                    setattr(cls, name, getattr(Distribution, name))
-        if "__init__" in vars(cls):
-            cls.__init__ = spelling.as_constructor(cls.__init__)  # type: ignore[method-assign]
-        cls._traceable = True if cls.__module__.startswith("xsample.") else None
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
         if isinstance(traits := vars(cls).get("_traits"), Traits) and "is_discrete" not in vars(
             cls
         ):
@@ -421,7 +401,7 @@ class Distribution(Pytree):
     # element by element, and need be right only for valid parameters and inside the support.
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
-        if type(self)._cdf is Distribution._cdf:
+        if "_cdf" not in self._writes:
             raise NotImplementedError(f"{type(self).__name__} defines no _quantile, and no _cdf")
         return default_quantile.quantile(xp, self, u)
 
@@ -518,13 +498,13 @@ class Distribution(Pytree):
 
     def _has_closed_form(self, name: str) -> bool:
         """Whether the "mean", "variance" or "entropy" is known to need no integral."""
-        own = getattr(type(self), "_" + name) is not getattr(Distribution, "_" + name)
+        own = "_" + name in self._writes
         return own and all(child._has_closed_form(name) for child in self._children())
 
     def _is_comparable(self, other: Any) -> bool:
         """Whether `_kl_divergence` can take `other`."""
         own = type(self)._kl_divergence
-        return own is type(other)._kl_divergence and own is not Distribution._kl_divergence
+        return "_kl_divergence" in self._writes and own is type(other)._kl_divergence
 
     def _without_scale(self, xp: Namespace) -> tuple[Distribution, Array]:
         """A distribution whose spread is less by a factor, and the factor."""
@@ -544,14 +524,7 @@ class Distribution(Pytree):
         """The mean of the log density less `reference`."""
         return estimates.relative_entropy(xp, self, reference)
 
-    # Checks and tables
-
-    def _violations(self, xp: Namespace) -> Iterator[tuple[Array, str]]:
-        """Where parameters that are each in their domain fail together, and what was expected.
-
-        A parameter that cannot be read yet is NaN here, which must not count as a violation.
-        """
-        return iter(())
+    # Tables
 
     def _serving(self, method: methods.Method, form: str) -> Distribution:
         """Itself; or for one kind of public call, a copy that builds only the tables for that."""
@@ -567,8 +540,7 @@ class Distribution(Pytree):
         return default_quantile.with_table(self, default_quantile.build_table(xp, self, draws))
 
     def _inverts_its_cdf(self) -> bool:
-        family = type(self)
-        return family._quantile is Distribution._quantile and family._cdf is not Distribution._cdf
+        return "_cdf" in self._writes and "_quantile" not in self._writes
 
     def _prepare_for_window(
         self, xp: Namespace, draws: int, low: Array, high: Array
@@ -588,17 +560,10 @@ class Distribution(Pytree):
         """The nearest point at which the CDF leaves out a step at `x`."""
         return xp.ceil(x) - 1 if self._traits.integer else next_below(xp, x)
 
-    def _check_layout(self) -> None:
-        """Raise if the shapes of the tables do not fit each other."""
-
-    def _ordered(self) -> tuple[str, ...]:
-        """The names of parameters that must be strictly increasing."""
-        return ()
-
     def _is_direct(self) -> bool:
         """Whether the tree has no tables and nothing to prepare."""
         return (
-            type(self)._prepare is Distribution._prepare
+            "_prepare" not in self._writes
             and not self._inverts_its_cdf()
             and not any(parameter.table for parameter in self._parameters.values())
             and all(child._is_direct() for child in self._children())

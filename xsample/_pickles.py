@@ -12,7 +12,6 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from ._backends.numpy import is_untyped
-from ._call.pytree import Pytree
 from ._parameter import NO_HIGH, NO_LOW, is_absent
 
 if TYPE_CHECKING:
@@ -57,7 +56,7 @@ def restore(
         if type(fields[name]) is float and math.isinf(fields[name]):
             fields[name] = NO_LOW if fields[name] < 0 else NO_HIGH
     d = object.__new__(cls)
-    root = next(base for base in cls.__mro__ if Pytree in base.__bases__)  # such as Distribution
+    root = package.Distribution if issubclass(cls, package.Distribution) else package.Multivariate
     try:
         root.__init__(d, **fields)
     except (TypeError, ValueError):  # such as a gradient, which has a distribution's form only

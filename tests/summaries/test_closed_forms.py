@@ -395,3 +395,14 @@ def test_a_triangles_mode_is_a_value_and_a_method(mode):
     assert type(d.mode * 2) is type(mode * 2) and repr(d) == repr(again) and "mode=" in repr(d)
     if type(mode) is float:
         assert json.dumps(d.mode) == f"{d.mode}" == "0.25"
+
+
+@pytest.mark.parametrize(
+    ("q", "true"),
+    [(xs.NegativeBinomial(5, 0.5), stats.nbinom(5, 0.5)), (xs.Poisson(2.0), stats.poisson(2))],
+    ids=["negative-binomial", "poisson"],
+)
+def test_a_binomials_closed_divergence_is_only_to_a_binomial(q, true):
+    masses = stats.binom.pmf(k := np.arange(6), 5, 0.3)
+    expected = np.sum(masses * (np.log(masses) - true.logpmf(k)))
+    assert xs.kl_divergence(xs.Binomial(5, 0.3), q) == pytest.approx(expected, rel=1e-8)

@@ -25,8 +25,7 @@ if TYPE_CHECKING:
 
 def is_built_in(d: Distribution) -> bool:
     """Whether every family in the tree is xsample's own."""
-    own = type(d).__module__.startswith("xsample.")
-    return own and all(is_built_in(child) for child in d._children())
+    return type(d) is d._built_in and all(is_built_in(child) for child in d._children())
 
 
 def is_traceable(d: Distribution) -> bool:

@@ -169,12 +169,11 @@ def _all_admitted(parameter: Parameter, value: Array) -> bool:
 
 def has_constraints(d: Distribution) -> bool:
     """Whether its parameters are checked together, and not only one by one."""
-    hooks = (type(d)._violations, type(d)._check_layout)
-    return bool(d._ordered()) or any(not f.__qualname__.startswith("Distribution.") for f in hooks)
+    return not d._writes.isdisjoint(("_ordered", "_violations", "_check_layout"))
 
 
 def _check_constraints(d: Distribution, own: dict[str, Array | None]) -> bool:
-    if type(d)._violations.__qualname__ == "Distribution._violations":
+    if "_violations" not in d._writes:
         return True
     structure, leaves = flatten(d)
     if d._constraints_need_children and any(

@@ -22,7 +22,7 @@ from ._wrapper import Wrapper
 _SLACK = 64
 
 
-class OrderStatistic(Wrapper):
+class OrderStatistic(Wrapper, built_in=True):
     """The `rank`-th least of `n` independent draws from `base`, at the cost of one.
 
     It is the base's quantile at a draw from `Beta(rank, n - rank + 1)`. With the base's `F` and

@@ -136,7 +136,7 @@ def _polynomial(points: tuple[float, ...], coefficients: list[Array], z: Array) 
     return value, slope
 
 
-class Collocated(Distribution):
+class Collocated(Distribution, built_in=True):
     """What `collocate` returns. The CDF and density are those of the stretch on which it rises.
 
     Attributes:

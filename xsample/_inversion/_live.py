@@ -17,7 +17,7 @@ from ._function import carries_derivatives
 D = TypeVar("D", bound=Distribution)
 
 
-class Live(Distribution):
+class Live(Distribution, built_in=True):
     """Builds its table anew for each call, which so has current values and a graph of its own."""
 
     # Zeros that give calls their batch shape, backend, float type and device.

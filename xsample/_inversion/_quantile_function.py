@@ -138,7 +138,7 @@ class _Bound:
         return dual.split(self._apply(*[Dual(dual, x, {(0, 0): 1.0}) for x in arrays]))[0]
 
 
-class Argument(Distribution):
+class Argument(Distribution, built_in=True):
     """Holds one parameter, so that a tree can have any number of them."""
 
     value = Parameter(at_least=-math.inf, at_most=math.inf)
@@ -147,7 +147,7 @@ class Argument(Distribution):
         return repr(self.value)
 
 
-class QuantileFunction(Distribution):
+class QuantileFunction(Distribution, built_in=True):
     """What `from_quantile` returns."""
 
     # Zeros that give calls the batch shape and backend of what the function closes over.

@@ -39,7 +39,7 @@ class _Piece(NamedTuple):
         return total
 
 
-class QuantileTable(Distribution):
+class QuantileTable(Distribution, built_in=True):
     """What the numerical builders return.
 
     One edge near the median splits the distribution. A probability's *level* is `log(p / p_split)`

@@ -81,14 +81,14 @@ def _from_words(xp: Namespace, counter: Counter, words: Sequence[Array]) -> Prob
     return Probability._from_signed(xp, sum(words[1:], words[0]), SMALLEST_TAIL)
 
 
-class _SignedTail(Distribution):
+class _SignedTail(Distribution, built_in=True):
     """Its draws are the uniforms themselves, with both tails at full precision."""
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
         return u._signed()
 
 
-class _RestOfTail(Distribution):
+class _RestOfTail(Distribution, built_in=True):
     """What rounding a signed tail to float32 leaves out, by Veltkamp's splitting."""
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:

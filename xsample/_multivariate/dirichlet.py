@@ -92,7 +92,7 @@ class Dirichlet(Multivariate):
         return run.widened()(_kl_divergence, shape, self.concentration, other.concentration)
 
 
-class _Break(Linked):
+class _Break(Linked, built_in=True):
     """The logit of a beta variate, which keeps the digits of both pieces of the stick."""
 
     a = Parameter(above=0)

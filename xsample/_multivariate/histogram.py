@@ -147,7 +147,7 @@ def _row_of(xp: Namespace, edges: Array, records: Array, cuts: Array, x: Array) 
     )
 
 
-class _Row(Distribution):
+class _Row(Distribution, built_in=True):
     """A histogram that each element picks from the `records`. It is NaN where its `row` is."""
 
     edges = Parameter(table=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Never, NoReturn, Self
 
 import numpy as np
@@ -17,9 +17,9 @@ from .._backends.numpy import HOST
 from .._call import arguments, closures, spelling, validation
 from .._call.options import BackendLike, Design, RngLike
 from .._call.pipeline import Flattened
-from .._call.pytree import Pytree
 from .._call.tree import flatten
 from .._distribution import _as_shape
+from .._law import Law
 from .._parameter import Parameter
 from .._random import rng_array
 from ._runner import ON_HOST, Runner
@@ -42,7 +42,7 @@ class Matrix(Parameter):
         self.table = 2  # type: ignore[assignment]
 
 
-class Multivariate(Pytree):
+class Multivariate(Law):
     """An immutable distribution of vectors, whose parameters broadcast to `batch_shape`.
 
     The last axis of a value holds its `dimension` coordinates. They are drawn one after another,
@@ -56,15 +56,6 @@ class Multivariate(Pytree):
     >>> isinstance(d, xs.Multivariate), d.dimension, d.sample(5, rng=0).shape
     (True, 2, (5, 2))
     """
-
-    # The parameters that the constructor checked, and that cannot change.
-    _validated: tuple[str, ...] = ()
-    _constraints_need_children = False
-
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        if "__init__" in vars(cls):
-            cls.__init__ = spelling.as_constructor(cls.__init__)  # type: ignore[method-assign]
 
     def __init__(self, **fields: Any) -> None:
         given = arguments.convert(self, fields)
@@ -257,16 +248,6 @@ class Multivariate(Pytree):
             f"this {type(self).__name__} has no closed form for its {name}: estimate it from "
             "draws, best with method='sobol'"
         )
-
-    def _check_layout(self) -> None:
-        """Raise if the last axes of the parameters do not fit each other."""
-
-    def _violations(self, xp: Backend) -> Iterator[tuple[Array, str]]:
-        """As for `Distribution`. They may not read the children."""
-        return iter(())
-
-    def _ordered(self) -> tuple[str, ...]:
-        return ()
 
     # The course of a call
 

@@ -66,7 +66,7 @@ def _check_total(masses: Array) -> None:
         raise ValueError(f"from_scipy: the masses that could be found add up to {total}, not 1")
 
 
-class LongTailed(Distribution):
+class LongTailed(Distribution, built_in=True):
     """`head`, whose last value `start` stands for all the rest: a draw of `tail`, rounded up.
 
     So far out, masses change slowly, and each is the density at the middle of its unit interval.

@@ -7,7 +7,7 @@ from .._parameter import Parameter
 from .._probability import Probability
 
 
-class Shifted(Wrapper):
+class Shifted(Wrapper, built_in=True):
     """`base + loc`, for integers. `Affine` would make the values floats."""
 
     base: Distribution

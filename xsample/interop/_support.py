@@ -83,7 +83,7 @@ def at_any_odds(d: Distribution) -> Distribution:
     even = {
         name: np.full(shape_of(getattr(d, name))[-1:] if d._parameters[name].table else (), 0.5)
         for name in ("p", "rate", "weights", "logits")
-        if name in d._fields and type(d).__module__.startswith("xsample.")
+        if name in d._fields and type(d) is d._built_in
     }
     return d._with(**even)._map_children(at_any_odds)
 

@@ -29,7 +29,7 @@ _LANDMARKS = [-30.0, -9.0, -2.5, 0.0, 2.5, 9.0, 30.0]
 _NODES = ("_nodes", "_densities", "_cumulative")
 
 
-class Mixture(Wrapper):
+class Mixture(Wrapper, built_in=True):
     """A draw from one of `components`, chosen with probabilities proportional to `weights`.
 
     The density is the weighted mean of the components' densities. Draws invert the mixture's own
@@ -110,11 +110,11 @@ class Mixture(Wrapper):
 
     def _unnested(self, xp: Namespace) -> Mixture:
         """Takes in the components of inner mixtures, so that no search runs inside another."""
-        if not any(isinstance(d, Mixture) for d in self.components):
+        if not any(type(d) is Mixture for d in self.components):
             return self
         rows = []
         for d, share, log in self._rows():
-            inner = d._rows() if isinstance(d, Mixture) else [(d, 1.0, 0.0)]
+            inner = d._rows() if type(d) is Mixture else [(d, 1.0, 0.0)]
             rows += [(part, share * own, log + own_log) for part, own, own_log in inner]
         components, shares, logs = zip(*rows, strict=True)
         tables = {"weights": _table(xp, shares), "_log_weights": _table(xp, logs)}

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ._mapped import Mapped
 
 
-class MappedAtoms(Wrapper):
+class MappedAtoms(Wrapper, built_in=True):
     """What `Affine` or `Transformed` becomes in a call, if its base is discrete."""
 
     mapped: Mapped

@@ -10,7 +10,7 @@ from ..._probability import Probability
 from ._mapped import Mapped
 
 
-class Affine(Mapped):
+class Affine(Mapped, built_in=True):
     """The distribution of `loc + scale * z`, for `z` from `base`.
 
     The density at `x` is `base.pdf((x - loc) / scale) / abs(scale)`. A discrete base keeps its

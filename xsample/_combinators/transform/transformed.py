@@ -14,7 +14,7 @@ from ..._probability import Probability, fixed_draw, log_of
 from ._mapped import Mapped
 
 
-class Transformed(Mapped):
+class Transformed(Mapped, built_in=True):
     """The distribution of `forward(z)`, for `z` from `base` and a strictly monotone `forward`.
 
     The density at `x` is `base.pdf(z) / abs(forward'(z))`, for `z = inverse(x)`. A discrete base
@@ -145,9 +145,9 @@ class Transformed(Mapped):
         regular = regular & xp.isfinite(slope)
         return xp.where(regular, self._forward(xp, xp.where(regular, end, self._centre(xp))), image)
 
-    def _is_comparable(self, other: Distribution) -> bool:
+    def _is_comparable(self, other: Self) -> bool:
         """A map that both share changes nothing."""
-        if not isinstance(other, Transformed) or self.forward is not other.forward:
+        if not super()._is_comparable(other) or self.forward is not other.forward:
             return False
         return not self.is_discrete and self.base._is_comparable(other.base)
 

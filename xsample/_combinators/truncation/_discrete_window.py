@@ -42,7 +42,7 @@ def restrict(xp: Namespace, base: Distribution, low: Array, high: Array) -> Dist
     )
 
 
-class DiscreteWindow(Wrapper):
+class DiscreteWindow(Wrapper, built_in=True):
     """What `Truncated` becomes in a call, if its base is discrete."""
 
     base: Distribution

@@ -14,7 +14,7 @@ from .._wrapper import Wrapper
 from .truncated import Truncated, misses
 
 
-class Censored(Wrapper):
+class Censored(Wrapper, built_in=True):
     """The distribution of `clip(x, low, high)`, for `x` from `base`: its tails become atoms.
 
     Between the bounds the density is the base's. At `low`, `pdf` is the mass `P(x <= low)`, and at

@@ -43,7 +43,7 @@ def _misses_between(xp: Namespace, d: Distribution, low: Array, high: Array) -> 
     return empty
 
 
-class Truncated(Wrapper):
+class Truncated(Wrapper, built_in=True):
     """The distribution of a draw from `base`, given that it lies between `low` and `high`.
 
     Between the bounds, the density or mass is the base's, over the probability of that window.
@@ -75,7 +75,7 @@ class Truncated(Wrapper):
         low, high = NO_LOW if low is None else low, NO_HIGH if high is None else high
         super().__init__(base=base, low=low, high=high)
         # Bounds that are arrays may yet change or be traced, so they are merged in each call.
-        if isinstance(base, Truncated) and not compiling():
+        if type(base) is Truncated and not compiling():
             bounds = (self.low, base.low, self.high, base.high)
             if all(map(is_number, bounds)) and not any(map(math.isnan, bounds)):
                 super().__init__(base=base.base, low=max(bounds[:2]), high=min(bounds[2:]))
@@ -91,7 +91,7 @@ class Truncated(Wrapper):
         yield empty, "the window from low to high is empty: it must hold some of the base's mass"
 
     def _is_direct(self) -> bool:
-        plain = type(self.base)._restricted is Distribution._restricted and not self.is_discrete
+        plain = "_restricted" not in self.base._writes and not self.is_discrete
         return plain and self.base._is_direct()
 
     def _prepared_base(self, xp: Namespace, draws: int) -> Distribution:
@@ -182,10 +182,9 @@ class Truncated(Wrapper):
         return self._in_best_window(xp, self._window(xp), lambda w: w.logpdf(x))
 
     def _has_closed_form(self, name: str) -> bool:
-        kind = type(self.base)
-        if kind._window_summaries is not Distribution._window_summaries:
+        if "_window_summaries" in self.base._writes:
             return True
-        absorbs = kind._restricted is not Distribution._restricted and not self.base._children()
+        absorbs = "_restricted" in self.base._writes and not self.base._children()
         return absorbs and self.base._has_closed_form(name)
 
     @closed_form

@@ -34,7 +34,7 @@ def excess_of(xp: Namespace, start: Hazard, integral: Array, steps: int) -> Arra
     return excess
 
 
-class NormalExcess(Distribution):
+class NormalExcess(Distribution, built_in=True):
     """The distribution of `scale * (z - start)`, for a standard normal `z` above `start >= FAR`."""
 
     start = Parameter(above=0)

@@ -18,7 +18,7 @@ _TANGENT = {
 }
 
 
-class Cauchy(LocationScale):
+class Cauchy(LocationScale, built_in=True):
     """The Cauchy, or Lorentz, distribution, whose tails are so heavy that it has no mean.
 
     The density is `1 / (pi * scale * (1 + z**2))`, for `z = (x - loc) / scale`. SciPy's

@@ -9,7 +9,7 @@ from ...special._log_gamma import gap
 from .._kinds import RateOrScale
 
 
-class Exponential(RateOrScale):
+class Exponential(RateOrScale, built_in=True):
     """The exponential distribution: the waiting time between the events of a Poisson process.
 
     The density is `rate * exp(-rate * x)` from 0 on. SciPy's `expon(scale=1 / rate)`.

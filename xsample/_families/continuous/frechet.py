@@ -11,7 +11,7 @@ from ._kinds import Powered
 from ._moments import log_gamma_differences, power_moments
 
 
-class Frechet(Powered):
+class Frechet(Powered, built_in=True):
     """Fréchet's distribution of the maxima of heavy-tailed draws, or the inverse Weibull.
 
     The density is `k * z**(-k - 1) * exp(-z**-k) / scale` from 0 on, for `z = x / scale` and

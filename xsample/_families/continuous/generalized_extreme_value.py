@@ -10,7 +10,7 @@ from ._kinds import TailIndexed
 from ._moments import log_gamma_differences
 
 
-class GeneralizedExtremeValue(TailIndexed):
+class GeneralizedExtremeValue(TailIndexed, built_in=True):
     """The generalized extreme value distribution, which is the limit of block maxima.
 
     The density is `w**(1 + xi) * exp(-w) / scale` where `1 + xi * z > 0`, for

@@ -6,7 +6,7 @@ from ..._probability import Probability
 from ._kinds import TailIndexed
 
 
-class GeneralizedPareto(TailIndexed):
+class GeneralizedPareto(TailIndexed, built_in=True):
     """The generalized Pareto distribution, which is the limit of peaks over a threshold.
 
     The density is `(1 + xi * z)**(-1 / xi - 1) / scale` from `loc` on, where `1 + xi * z > 0`, for

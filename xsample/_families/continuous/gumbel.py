@@ -9,7 +9,7 @@ from ...special._log_gamma import EULER, curvature_rest, exp_gap, gap, ratio_gap
 from .._kinds import LocationScale
 
 
-class Gumbel(LocationScale):
+class Gumbel(LocationScale, built_in=True):
     """Gumbel's distribution of maxima.
 
     The density is `exp(-z - exp(-z)) / scale`, for `z = (x - loc) / scale`. SciPy's

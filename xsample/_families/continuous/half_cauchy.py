@@ -9,7 +9,7 @@ from . import cauchy
 from ._kinds import Scaled
 
 
-class HalfCauchy(Scaled):
+class HalfCauchy(Scaled, built_in=True):
     """The distribution of the absolute value of a `Cauchy(0, scale)` draw.
 
     The density is `2 / (pi * scale * (1 + z**2))` from 0 on, for `z = x / scale`. The mean is

@@ -20,7 +20,7 @@ _PEAK = math.sqrt(2 / math.pi)
 _SERIES_TERMS = {32: 6, 64: 12}
 
 
-class HalfNormal(Scaled):
+class HalfNormal(Scaled, built_in=True):
     """The distribution of the absolute value of a `Normal(0, scale)` draw.
 
     The density is `sqrt(2 / pi) * exp(-z**2 / 2) / scale` from 0 on, for `z = x / scale`. SciPy's

@@ -8,7 +8,7 @@ from .._kinds import OnUnitInterval
 from ._moments import log_gamma_differences, power_moments
 
 
-class Kumaraswamy(OnUnitInterval):
+class Kumaraswamy(OnUnitInterval, built_in=True):
     """Kumaraswamy's distribution, which resembles the beta but has a closed-form quantile.
 
     The density is `a * b * x**(a - 1) * (1 - x**a)**(b - 1)` between 0 and 1. SciPy has no

@@ -10,7 +10,7 @@ from .._kinds import LocationScale
 from .exponential import Exponential
 
 
-class Laplace(LocationScale):
+class Laplace(LocationScale, built_in=True):
     """The Laplace, or double exponential, distribution.
 
     The density is `exp(-abs(z)) / (2 * scale)`, for `z = (x - loc) / scale`. SciPy's

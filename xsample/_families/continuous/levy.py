@@ -9,7 +9,7 @@ from .._kinds import LocationScale
 from .half_normal import folded_cdf, folded_quantile
 
 
-class Levy(LocationScale):
+class Levy(LocationScale, built_in=True):
     """Lévy's distribution: the time that a Brownian motion takes to reach a level.
 
     The density is `exp(-1 / (2 * z)) / (scale * sqrt(2 * pi * z**3))` from `loc` on, for

@@ -7,7 +7,7 @@ from ._moments import log_gamma_differences, power_moments
 from .logistic import expit, logit
 
 
-class LogLogistic(Powered):
+class LogLogistic(Powered, built_in=True):
     """The log-logistic, or Fisk, distribution, whose logarithm is logistic.
 
     The density is `k * z**(k - 1) / (scale * (1 + z**k)**2)` from 0 on, for `z = x / scale` and

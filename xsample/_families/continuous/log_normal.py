@@ -10,7 +10,7 @@ from ...special import _normal
 from . import normal
 
 
-class LogNormal(Distribution):
+class LogNormal(Distribution, built_in=True):
     """The distribution whose logarithm is `Normal(mu, sigma)`.
 
     The density is `exp(-z**2 / 2) / (x * sigma * sqrt(2 * pi))` from 0 on, for

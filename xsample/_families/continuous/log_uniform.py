@@ -10,7 +10,7 @@ from . import uniform
 from .power_law import PowerLaw
 
 
-class LogUniform(Between):
+class LogUniform(Between, built_in=True):
     """The distribution whose logarithm is uniform, also called the reciprocal distribution.
 
     The density is `1 / (x * log(high / low))` between the ends. SciPy's `loguniform(low, high)`.

@@ -6,7 +6,7 @@ from ..._probability import Probability
 from .._kinds import LocationScale
 
 
-class Logistic(LocationScale):
+class Logistic(LocationScale, built_in=True):
     """The logistic distribution, whose CDF is the sigmoid function.
 
     The density is `exp(-z) / (scale * (1 + exp(-z))**2)`, for `z = (x - loc) / scale`. SciPy's

@@ -11,7 +11,7 @@ from ._normal_excess import FAR, NormalExcess
 from ._normal_window import Summaries, summaries
 
 
-class Normal(LocationScale):
+class Normal(LocationScale, built_in=True):
     """The normal, or Gaussian, distribution.
 
     The density is `exp(-z**2 / 2) / (scale * sqrt(2 * pi))`, for `z = (x - loc) / scale`. SciPy's

@@ -8,7 +8,7 @@ from ...special._log_gamma import ratio_gap
 from ._kinds import Powered
 
 
-class Pareto(Powered):
+class Pareto(Powered, built_in=True):
     """Pareto's distribution (type I), whose upper tail is a power law.
 
     The density is `k * z**(-k - 1) / scale` from `scale` on, for `z = x / scale` and

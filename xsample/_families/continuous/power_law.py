@@ -12,7 +12,7 @@ from .._kinds import Between
 _BERNOULLI = (1 / 12, -1 / 720, 1 / 30240, -1 / 1209600, 1 / 47900160, -691 / 1307674368000)
 
 
-class PowerLaw(Between):
+class PowerLaw(Between, built_in=True):
     """A power law between two bounds, such as a mass function or an energy spectrum.
 
     The density is proportional to `x**exponent` from `low` to `high`. With `low=0` it is SciPy's

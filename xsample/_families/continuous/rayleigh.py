@@ -11,7 +11,7 @@ from . import normal
 from ._kinds import Scaled
 
 
-class Rayleigh(Scaled):
+class Rayleigh(Scaled, built_in=True):
     """Rayleigh's distribution: the length of a vector of two `Normal(0, scale)` draws.
 
     The density is `z * exp(-z**2 / 2) / scale` from 0 on, for `z = x / scale`. SciPy's

@@ -10,7 +10,7 @@ from ..._parameter import Parameter
 from ..._probability import Probability
 
 
-class Triangular(Distribution):
+class Triangular(Distribution, built_in=True):
     """The triangular distribution, for a quantity with a least, a likeliest and a greatest value.
 
     The density rises linearly from 0 at `low` to `2 / (high - low)` at `mode`, and falls to 0 at

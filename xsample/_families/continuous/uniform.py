@@ -8,7 +8,7 @@ from ..._probability import Probability
 from .._kinds import Between
 
 
-class Uniform(Between):
+class Uniform(Between, built_in=True):
     """The uniform distribution on an interval.
 
     The density is `1 / (high - low)` between the ends, and no draw lies on either end. SciPy's

@@ -11,7 +11,7 @@ from ._kinds import Powered
 from ._moments import log_gamma_differences, power_moments
 
 
-class Weibull(Powered):
+class Weibull(Powered, built_in=True):
     """Weibull's distribution of lifetimes, whose hazard rate is a power of time.
 
     The density is `k * z**(k - 1) * exp(-z**k) / scale` from 0 on, for `z = x / scale` and

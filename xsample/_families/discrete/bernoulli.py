@@ -11,7 +11,7 @@ from ._trials import Trials
 _TRAITS = INTEGERS._replace(bounded=True, may_overflow=False)
 
 
-class Bernoulli(Trials):
+class Bernoulli(Trials, built_in=True):
     """1 with probability `p`, and otherwise 0. SciPy's `bernoulli(p)`.
 
     Args:

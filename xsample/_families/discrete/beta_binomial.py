@@ -7,7 +7,7 @@ from ...special import _fourfold
 from ...special._beta import StandardBeta, inverse_link
 
 
-class BetaBinomial(Distribution):
+class BetaBinomial(Distribution, built_in=True):
     """The successes in `n` trials that share one probability of success, drawn from `Beta(a, b)`.
 
     The mass is `C(n, k) * B(k + a, n - k + b) / B(a, b)`. SciPy's `betabinom(n, a, b)`.

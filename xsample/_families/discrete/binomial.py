@@ -11,7 +11,7 @@ from ._counts import SMALL_MEAN, Counts, Moments, sum_masses
 from ._trials import Trials
 
 
-class Binomial(Trials, Counts):
+class Binomial(Trials, Counts, built_in=True):
     """The number of successes in `n` trials: mass `C(n, k) * p**k * (1 - p)**(n - k)`.
 
     SciPy's `binom(n, p)`.
@@ -77,6 +77,8 @@ class Binomial(Trials, Counts):
         return xp.where(self.n == 0, 0.0, self.n * self._divergence_of_one(xp, other))
 
     def _is_comparable(self, other: Self) -> bool:
+        if not super()._is_comparable(other):
+            return False
         if self.n is other.n:
             return True
         if compiling():

@@ -17,7 +17,7 @@ from ._table import MassTable
 _NARROW = ("float16", "bfloat16", "float32")
 
 
-class Categorical(MassTable):
+class Categorical(MassTable, built_in=True):
     """An index into the last axis of `weights`, drawn in proportion to them.
 
     The mass of `k` is `weights[..., k] / weights.sum(-1)`, and the other axes are the batch. A

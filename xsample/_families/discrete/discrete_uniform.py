@@ -13,7 +13,7 @@ from ..continuous import uniform
 _LIMIT = 2.0**53
 
 
-class DiscreteUniform(Distribution):
+class DiscreteUniform(Distribution, built_in=True):
     """Each integer from `low` to `high`, both included, with the same probability.
 
     The mass is `1 / (high - low + 1)`. SciPy's `randint(low, high + 1)`.

@@ -12,7 +12,7 @@ from ..._probability import Probability
 from ._table import MassTable
 
 
-class Empirical(MassTable):
+class Empirical(MassTable, built_in=True):
     """The discrete distribution of a data set. Drawing from it resamples the data.
 
     The mass of a value is its share of the weight. Quantiles are those of NumPy's

@@ -10,7 +10,7 @@ from ..._probability import Probability
 from ._trials import Trials
 
 
-class Geometric(Trials):
+class Geometric(Trials, built_in=True):
     """The number of failures before the first success: mass `p * (1 - p)**k` from 0 on.
 
     SciPy's `geom(p, loc=-1)`.

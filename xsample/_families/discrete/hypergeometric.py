@@ -10,7 +10,7 @@ from ...special import _fourfold
 from ...special._incomplete import rough_z_score
 
 
-class Hypergeometric(Distribution):
+class Hypergeometric(Distribution, built_in=True):
     """The successes among `draws` items that are taken from `total` without replacement.
 
     The mass is `C(successes, k) * C(total - successes, draws - k) / C(total, draws)`. SciPy's

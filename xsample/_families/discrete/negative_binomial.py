@@ -10,7 +10,7 @@ from ._counts import Counts, Moments, sum_masses
 from ._trials import Trials
 
 
-class NegativeBinomial(Trials, Counts):
+class NegativeBinomial(Trials, Counts, built_in=True):
     """The number of failures before success number `n`: mass `C(n + k - 1, k) p**n (1 - p)**k`.
 
     SciPy's `nbinom(n, p)`. torch's `probs` and `logits` are those of a failure.

@@ -6,7 +6,7 @@ from ..._parameter import Parameter
 from ..._probability import Probability
 
 
-class PointMass(Distribution):
+class PointMass(Distribution, built_in=True):
     """All the mass at one real number: the spike of a spike and slab, or the zero of a hurdle.
 
     It is discrete, and its draws are floats that are differentiable in `value`. Since it stands

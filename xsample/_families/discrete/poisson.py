@@ -11,7 +11,7 @@ from ...special._log_gamma import SERIES_END, gap
 from ._counts import Counts, Moments, sum_masses
 
 
-class Poisson(Counts):
+class Poisson(Counts, built_in=True):
     """Poisson's distribution: the number of independent events, when `rate` of them are expected.
 
     The mass is `rate**k * exp(-rate) / k!` from 0 on. SciPy's `poisson(rate)`.

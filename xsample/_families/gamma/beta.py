@@ -9,7 +9,7 @@ from .._kinds import OnUnitInterval
 from ._linked import Linked
 
 
-class Beta(OnUnitInterval, Linked):
+class Beta(OnUnitInterval, Linked, built_in=True):
     """The beta distribution, of a proportion or a probability.
 
     The density is `x**(a - 1) * (1 - x)**(b - 1) / B(a, b)` between 0 and 1. SciPy's `beta(a, b)`.

@@ -4,7 +4,7 @@ from ..._parameter import Parameter
 from .gamma import Gamma
 
 
-class ChiSquared(Distribution):
+class ChiSquared(Distribution, built_in=True):
     """The chi-squared distribution: the sum of the squares of `df` standard normals.
 
     It is `Gamma(df / 2, scale=2)`, whose density is proportional to `x**(df / 2 - 1) * exp(-x / 2)`

@@ -9,7 +9,7 @@ from ...special._log_gamma import beta_entropy, digamma_change
 from ._linked import Linked
 
 
-class FisherF(Linked):
+class FisherF(Linked, built_in=True):
     """The F distribution: the ratio of two chi-squared draws, each over its degrees of freedom.
 
     The density is proportional to `x**(df1 / 2 - 1) * (df2 + df1 * x)**(-(df1 + df2) / 2)` from 0

@@ -15,7 +15,7 @@ from .._kinds import RateOrScale
 from ._linked import Linked
 
 
-class Gamma(RateOrScale, Linked):
+class Gamma(RateOrScale, Linked, built_in=True):
     """The gamma distribution: the time until event number `concentration` of a Poisson process.
 
     With `k = concentration`, the density is `rate**k * x**(k - 1) * exp(-rate * x) / gamma(k)` from

@@ -10,7 +10,7 @@ from .._kinds import Stretched
 from ._linked import Linked, folded
 
 
-class GeneralizedNormal(Stretched, Linked):
+class GeneralizedNormal(Stretched, Linked, built_in=True):
     """Density proportional to `exp(-abs(z)**power)`, for `z = (x - loc) / scale`.
 
     `abs(z)**power` is a draw from `Gamma(1 / power)`. SciPy's `gennorm(power, loc, scale)`.

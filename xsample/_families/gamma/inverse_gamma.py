@@ -14,7 +14,7 @@ from . import gamma
 from ._linked import Linked
 
 
-class InverseGamma(Stretched, Linked):
+class InverseGamma(Stretched, Linked, built_in=True):
     """The distribution of `scale / x`, for `x` from `Gamma(concentration)`: a prior for variances.
 
     The density is `z**(-k - 1) * exp(-1 / z) / (scale * gamma(k))` from 0 on, for `z = x / scale`

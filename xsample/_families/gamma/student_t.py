@@ -11,7 +11,7 @@ from .._kinds import Stretched
 from ._linked import Linked, folded
 
 
-class StudentT(Stretched, Linked):
+class StudentT(Stretched, Linked, built_in=True):
     """Student's t distribution, with a location and a scale.
 
     The density is proportional to `(1 + z**2 / df)**(-(df + 1) / 2)`, for `z = (x - loc) / scale`.

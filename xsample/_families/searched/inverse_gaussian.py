@@ -10,7 +10,7 @@ from ...special._mills import mills_fall
 from ..continuous.half_normal import folded_cdf
 
 
-class InverseGaussian(Distribution):
+class InverseGaussian(Distribution, built_in=True):
     """The time that a drifting Brownian motion takes to reach a level, also called Wald's.
 
     The density is proportional to `x**-1.5 * exp(-concentration * (x / loc - 1)**2 / (2 * x))`

@@ -10,7 +10,7 @@ from ...special._incomplete import rough_z_score
 from ._kinds import turning_point
 
 
-class NoncentralChiSquared(Distribution):
+class NoncentralChiSquared(Distribution, built_in=True):
     """The sum of the squares of `df` normals, each of variance 1 and with any mean.
 
     Its density is that of `ChiSquared(df + 2 * n)`, averaged over `n` from

@@ -12,7 +12,7 @@ from ..continuous.half_normal import folded_cdf
 from ._kinds import Placed, turning_point
 
 
-class SkewNormal(Stretched, Placed):
+class SkewNormal(Stretched, Placed, built_in=True):
     """Azzalini's (1985) density `2 * phi(z) * Phi(skewness * z)`, for `z = (x - loc) / scale`.
 
     SciPy's `skewnorm(skewness, loc, scale)`.

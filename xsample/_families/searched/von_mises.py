@@ -9,7 +9,7 @@ from ...special._incomplete import rough_z_score
 from ._kinds import Placed
 
 
-class VonMises(Placed):
+class VonMises(Placed, built_in=True):
     """An angle: density proportional to `exp(concentration * cos(x - loc))`.
 
     The support is the one turn from `loc - pi` to `loc + pi`, so that draws are smooth in `loc`.

@@ -14,7 +14,7 @@ from ..._parameter import Parameter
 from ..._probability import Probability
 
 
-class Histogram(Distribution):
+class Histogram(Distribution, built_in=True):
     """The distribution with a constant density in each bin of a histogram.
 
     The density in a bin is its share of the weight, over its width. The bins run along the last

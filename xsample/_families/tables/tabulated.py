@@ -11,7 +11,7 @@ from ..._parameter import Parameter
 from ..._probability import Probability
 
 
-class Tabulated(Distribution):
+class Tabulated(Distribution, built_in=True):
     """The distribution whose density is a straight line between given points.
 
     The density is proportional to `numpy.interp(value, x, pdf)` from the first point to the last,
