@@ -84,8 +84,8 @@ class Distribution(Law):
     is_discrete = False
     # If discrete: whether it computes in float64, and whether it takes float32 parameters even so.
     _needs_float64, _keeps_float32 = True, False
-    # The number of equal masses, if `icdf` is to round as NumPy's `quantile` does.
-    _sample_size: Any = None
+    # In the copy that `_prepare` returns: one `Node`, with all that it built.
+    _tables: Any = None
     # Whether the constructor checked the whole tree, which cannot change.
     _fully_validated = False
     _flattened: pipeline.Flattened | None = None

@@ -17,6 +17,7 @@ from .._numerics.floats import next_below
 from .._numerics.tails import log_mass_between, lowered
 from .._probability import Probability
 from . import atoms, boundaries, validation
+from .tables import Sums
 
 if TYPE_CHECKING:
     from .._distribution import Distribution
@@ -35,8 +36,8 @@ def quantile_of(xp: Namespace, d: Distribution, form: str, dtype: str, probabili
     So `icdf(cdf(k)) == k`, even if `cdf(k)` was rounded up, or came from another path.
     """
     probability = xp.stop_gradient(probability)
-    if _rounds_as_numpy(xp, d, form, dtype):
-        middle = (xp.ceil(probability * d._sample_size) - 0.5) / d._sample_size
+    if (n := _sample_size(xp, d, form, dtype)) is not None:
+        middle = (xp.ceil(probability * n) - 0.5) / n
         probability = xp.where((probability > 0) & (probability < 1), middle, probability)
     valid, u = Probability.read(xp, form, probability)
     x = boundaries.quantile(xp, d, least_meant(xp, d, form, dtype, probability))
@@ -71,9 +72,10 @@ def _is_coarse(xp: Namespace, dtype: str) -> bool:
     return dtype != xp.precision.name
 
 
-def _rounds_as_numpy(xp: Namespace, d: Distribution, form: str, dtype: str) -> bool:
+def _sample_size(xp: Namespace, d: Distribution, form: str, dtype: str) -> Array | None:
     """NumPy takes `p` to mean the first `ceil(n * p)` of `n` values, with the product rounded."""
-    return d._sample_size is not None and form == "p" and not _is_coarse(xp, dtype)
+    as_numpy = isinstance(d._tables, Sums) and form == "p" and not _is_coarse(xp, dtype)
+    return d._tables.sample_size if as_numpy else None
 
 
 def _rounding(xp: Namespace, x: Array, dtype: str, *, downward: bool) -> Array:
@@ -97,12 +99,13 @@ def _span(xp: Namespace, d: Distribution, dtype: str, x: Array) -> tuple[Array, 
 def probability_of(xp: Namespace, d: Distribution, form: str, dtype: str, x: Array) -> Array:
     span = _span(xp, d, dtype, x)
     probability = getattr(boundaries.cdf(xp, d, x if span is None else span[1]), form)
-    if _rounds_as_numpy(xp, d, form, dtype):  # the nearest float that it reads as meant
-        count = xp.round(probability * d._sample_size)
-        probability = xp.where(probability == 1, probability, count / d._sample_size)
+    if (n := _sample_size(xp, d, form, dtype)) is not None:
+        # The nearest float that NumPy reads as meant
+        count = xp.round(probability * n)
+        probability = xp.where(probability == 1, probability, count / n)
         for _ in range(2):
             probability = xp.where(
-                probability * d._sample_size > count, next_below(xp, probability), probability
+                probability * n > count, next_below(xp, probability), probability
             )
     return probability
 

@@ -62,9 +62,10 @@ class Node:
         return unflatten(structure, [function(leaf) for leaf in leaves])
 
     def _children(self) -> list[Any]:
+        """The nodes that it was made from. Its `_tables` are a node too, but no child."""
         children: list[Any] = []
         for name in self._fields:
-            if name not in self._parameters:
+            if name not in self._parameters and name != "_tables":
                 value = getattr(self, name)
                 if isinstance(value, Node):
                     children.append(value)
@@ -75,7 +76,7 @@ class Node:
     def _map_children(self, function: Callable[[Any], Any]) -> Self:
         changes = {}
         for name in self._fields:
-            if name not in self._parameters:
+            if name not in self._parameters and name != "_tables":
                 value = getattr(self, name)
                 if isinstance(value, Node):
                     changes[name] = function(value)

@@ -7,10 +7,10 @@ from typing import ClassVar
 from ..._array import Array, Namespace
 from ..._call import atoms, boundaries
 from ..._call.integration import Integral, Integrand, is_atom, leading
+from ..._call.tables import Ends
 from ..._call.traits import STEP_SLACK, Traits
 from ..._distribution import Distribution
 from ..._numerics.floats import clamp, interior, next_above, next_below, overlap
-from ..._parameter import Parameter
 from ..._probability import Probability, fixed_draw
 from .._wrapper import Wrapper
 from ..truncation.truncated import Truncated, misses
@@ -21,9 +21,6 @@ class Mapped(Wrapper):
     """`x = _forward(z)`, for `z` from `base`. A subclass supplies the map."""
 
     base: Distribution
-    # Built for each call: the ends of the support
-    _low = Parameter()
-    _high = Parameter()
     # Whether `_backward` undoes `_forward` within `_reach`. A user's functions may cancel.
     _inverts_exactly: ClassVar[bool] = False
 
@@ -73,19 +70,20 @@ class Mapped(Wrapper):
         first, last = map(xp.array, self.base._support(xp))
         images = self._image_of_end(xp, first, False), self._image_of_end(xp, last, True)
         low, high = self._in_order(xp, *images)
-        mapped = self._with(_low=low, _high=high)
+        mapped = self._with(_tables=Ends._assemble(low=low, high=high))
         return MappedAtoms._assemble(mapped=mapped) if self.is_discrete else mapped
 
     def _window(self, xp: Namespace, low: Array, high: Array) -> tuple[Array, Array]:
         """A window on the base's axis. A bound that cuts nothing off becomes infinite."""
-        cuts = [self._cut(xp, low, low > self._low), self._cut(xp, high, high < self._high)]
+        first, last = self._support(xp)
+        cuts = [self._cut(xp, low, low > first), self._cut(xp, high, high < last)]
         start, stop = self._in_order(xp, *cuts)
         return xp.where(xp.isnan(start), -math.inf, start), xp.where(xp.isnan(stop), math.inf, stop)
 
     def _misses(self, xp: Namespace, low: Array, high: Array) -> Array | None:
         if not self.base._traits.gaps:
             return None
-        outside = (low >= self._high) | (high <= self._low)
+        outside = (low >= self._tables.high) | (high <= self._tables.low)
         return outside | misses(xp, self.base, *self._window(xp, low, high))
 
     def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution | None:
@@ -95,12 +93,11 @@ class Mapped(Wrapper):
         # The bounds are kept as they were given, unless the mass stops short of them.
         first, last = base._support(xp)
         short_low, short_high = self._in_order(xp, first > start, last < stop)
-        low, high = overlap(xp, (low, high), (self._low, self._high))
+        low, high = overlap(xp, (low, high), self._support(xp))
         mass_low, mass_high = restricted._support(xp)
-        return restricted._with(
-            _low=xp.where(short_low, xp.maximum(mass_low, low), low),
-            _high=xp.where(short_high, xp.minimum(mass_high, high), high),
-        )
+        low = xp.where(short_low, xp.maximum(mass_low, low), low)
+        high = xp.where(short_high, xp.minimum(mass_high, high), high)
+        return restricted._with(_tables=Ends._assemble(low=low, high=high))
 
     def _cut(self, xp: Namespace, bound: Array, cuts: Array) -> Array:
         """Where a bound lies on the base's axis, or NaN if it `cuts` nothing off."""
@@ -114,10 +111,10 @@ class Mapped(Wrapper):
         return xp.stop_gradient(boundaries.inverse(xp, self.base, half))
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
-        return self._low, self._high
+        return self._tables.low, self._tables.high
 
     def _draw_limits(self, xp: Namespace) -> tuple[Array, Array]:
-        limits = interior(xp, self._low, self._high)
+        limits = interior(xp, *self._support(xp))
         if not self._traits.atoms:
             return limits
         # An end may be drawn if the base's may.
@@ -154,7 +151,7 @@ class Mapped(Wrapper):
         """Rounding takes no point of the support out of the base's, nor an inner one to its end."""
         z, (first, last) = self._backward(xp, x), self.base._support(xp)
         inner_first, inner_last = self.base._draw_limits(xp)
-        at_first, at_last = self._in_order(xp, x <= self._low, x >= self._high)
+        at_first, at_last = self._in_order(xp, x <= self._tables.low, x >= self._tables.high)
         inner = xp.where(z <= first, inner_first, xp.where(z >= last, inner_last, z))
         kept = xp.where(at_first, first, xp.where(at_last, last, inner))
         return self._onto_atom(xp, xp.straight_through(z, xp.stop_gradient(kept)), x)
@@ -188,7 +185,7 @@ class Mapped(Wrapper):
         allowance = 2 * (z - self.base._just_below(xp, z))
         before = self._forward(xp, xp.where(self._decreasing(xp), z + allowance, z - allowance))
         clear = x - 2 * self._reach(xp, x)
-        steps = (x <= self._high + self._reach(xp, x)) & atoms.is_at(xp, self.base, z)
+        steps = (x <= self._tables.high + self._reach(xp, x)) & atoms.is_at(xp, self.base, z)
         return next_below(xp, xp.where(steps & (before < clear), before, clear))
 
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
@@ -213,7 +210,7 @@ class Mapped(Wrapper):
             z = xp.where((z > low) & (z < high), z, self._inner_point(xp))
             tables.append(xp.moveaxis(self._forward(xp, z), 0, -1))
         if self.is_discrete:  # its ends are values too
-            tables += [self._low[..., None], self._high[..., None]]
+            tables += [self._tables.low[..., None], self._tables.high[..., None]]
         return tables
 
     def _inner_point(self, xp: Namespace) -> Array:
@@ -224,7 +221,8 @@ class Mapped(Wrapper):
 
         def backward(x: Array) -> Array:
             inner = xp.stop_gradient(self._forward(xp, self._inner_point(xp)))
-            return self._backward(xp, xp.where((x > self._low) & (x < self._high), x, inner))
+            low, high = self._support(xp)
+            return self._backward(xp, xp.where((x > low) & (x < high), x, inner))
 
         return integrand.after(xp, functools.partial(self._forward, xp), backward)
 

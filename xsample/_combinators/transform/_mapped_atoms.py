@@ -57,7 +57,7 @@ class MappedAtoms(Wrapper, built_in=True):
     def _preimage(self, xp: Namespace, x: Array) -> tuple[Array, Array]:
         """The interval of the base's axis that stands for `x`."""
         mapped, reach = self.mapped, self.mapped._reach(xp, x)
-        ends = (xp.clip(end, mapped._low, mapped._high) for end in (x - reach, x + reach))
+        ends = (xp.clip(end, *self._support(xp)) for end in (x - reach, x + reach))
         first, last = mapped._in_order(
             xp, *(xp.stop_gradient(mapped._backward(xp, end)) for end in ends)
         )
@@ -75,7 +75,7 @@ class MappedAtoms(Wrapper, built_in=True):
             allowance = allowance + (first - mapped.base._just_below(xp, first))
         z = xp.where(mapped._decreasing(xp), last + allowance, first - allowance)
         before = xp.minimum(xp.stop_gradient(mapped._forward(xp, z)), x - 2 * mapped._reach(xp, x))
-        beyond = x > mapped._high + mapped._reach(xp, x)
+        beyond = x > mapped._tables.high + mapped._reach(xp, x)
         return next_below(xp, xp.where(beyond | xp.isnan(before), x, before))
 
     def _atom_near(self, xp: Namespace, x: Array) -> Array:

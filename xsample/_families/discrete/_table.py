@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Self
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import highest
 from ..._call.integration import Integral, Integrand, sum_over
+from ..._call.tables import Sums
 from ..._call.traits import INTEGERS
 from ..._distribution import Distribution
 from ..._numerics import cumulative
@@ -18,10 +19,6 @@ class MassTable(Distribution):
     """Masses in cells 0, 1, 2 and so on, along the last axis of `weights`."""
 
     weights = Parameter(at_least=0, table=True)
-    # Built for each call
-    _cumulative = Parameter(table=True)
-    _low = Parameter()
-    _high = Parameter()
 
     _traits = INTEGERS._replace(gaps=True, bounded=True, may_overflow=False, step_slack=0)
 
@@ -36,13 +33,14 @@ class MassTable(Distribution):
     def _value(self, xp: Namespace, cell: Array) -> Array:
         raise NotImplementedError
 
-    def _tabulated(self, xp: Namespace, weights: Array, **others: Any) -> Self:
+    def _tabulated(self, xp: Namespace, weights: Array, **others: Array) -> Self:
         """The prepared distribution, whose `weights` add up to 1."""
         weights = cumulative.summable(xp, weights)
         sums, total = cumulative.signed_sums(xp, weights)
-        table = self._with(weights=weights / total, _cumulative=sums, **others)
         first, stop = cumulative.occupied(xp, sums)
-        return table._with(_low=table._value(xp, first), _high=table._value(xp, stop - 1))
+        low, high = self._value(xp, first), self._value(xp, stop - 1)
+        tables = Sums._assemble(sums=sums, low=low, high=high, **others)
+        return self._with(weights=weights / total, _tables=tables)
 
     def _table(self) -> Array:
         """One that was given, with an entry for each cell."""
@@ -58,9 +56,7 @@ class MassTable(Distribution):
     def _prepare_for_window(
         self, xp: Namespace, draws: int, low: Array, high: Array
     ) -> Distribution:
-        if not cumulative.fits(self._table(), low, high):
-            return self._prepare(xp, draws)
-        return self._with(_low=-math.inf, _high=math.inf)
+        return self if cumulative.fits(self._table(), low, high) else self._prepare(xp, draws)
 
     def _misses(self, xp: Namespace, low: Array, high: Array) -> Array | None:
         if not cumulative.fits(self._table(), low, high):
@@ -77,17 +73,18 @@ class MassTable(Distribution):
         return self._tabulated(xp, xp.where(cells, 0.0, self.weights))
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
-        return self._low, self._high
+        if self._tables is None:  # it is about to be cut to a window
+            return -math.inf, math.inf
+        return self._tables.low, self._tables.high
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
-        return self._value(xp, cumulative.locate(xp, self._cumulative, u._stored())[0])
+        return self._value(xp, cumulative.locate(xp, self._tables.sums, u._stored())[0])
 
     def _first_cells(self, xp: Namespace, count: Array) -> Probability:
         """The probability of the first `count` cells."""
-        below = cumulative.around(xp, self._cumulative, count)[0]
-        return Probability.from_both(
-            xp, below, cumulative.around(xp, self._cumulative, count - 1)[1]
-        )
+        below = cumulative.around(xp, self._tables.sums, count)[0]
+        above = cumulative.around(xp, self._tables.sums, count - 1)[1]
+        return Probability.from_both(xp, below, above)
 
     def _mean(self, xp: Namespace) -> Array:
         return xp.sum(self.weights * self._values(xp), axis=-1)

@@ -6,6 +6,7 @@ from ..._array import Array, Formula, Namespace
 from ..._backends import compiling, library_of
 from ..._call.methods import DENSITY, DRAW, Method
 from ..._call.pipeline import Flattened
+from ..._call.tables import Sums
 from ..._distribution import Distribution
 from ..._numerics import blocks, cumulative
 from ..._numerics.floats import per_unit
@@ -15,6 +16,16 @@ from . import _categorical_information
 from ._table import MassTable
 
 _NARROW = ("float16", "bfloat16", "float32")
+
+
+class _Totals(Sums):
+    # The greatest entry, and in its unit the total of the weights
+    top = Parameter()
+    total = Parameter()
+    # For logits: the category of that entry, and the total without it
+    best = Parameter()
+    rest = Parameter()
+    in_blocks = False  # whether `sums` is of the totals of `blocks`
 
 
 class Categorical(MassTable, built_in=True):
@@ -36,15 +47,8 @@ class Categorical(MassTable, built_in=True):
     """
 
     logits = Parameter(at_least=-math.inf, table=True)
-    # Built for each call: the greatest entry, and in its unit the total of the weights. For logits,
-    # the category of that entry, and the total without it.
-    _top = Parameter()
-    _total = Parameter()
-    _best = Parameter()
-    _rest = Parameter()
-    # In a copy from `_serving`: "draws" or "masses", and whether draws go by `blocks`.
+    # In a copy from `_serving`: "draws" or "masses".
     _use = ""
-    _in_blocks = False
     _unprepared_summaries = ("entropy", "kl_divergence")
 
     def __init__(self, weights: Array | None = None, *, logits: Array | None = None) -> None:
@@ -86,25 +90,26 @@ class Categorical(MassTable, built_in=True):
             return self._for_draws(xp, draws) if self._use == "draws" else self._with_total(xp)
         if self.logits is None:
             return self._tabulated(xp, self.weights)
-        d = self._with_total(xp)
-        d = d._tabulated(xp, xp.exp(self.logits - d._top[..., None]))
+        totals = self._with_total(xp)._tables
+        d = self._tabulated(xp, xp.exp(self.logits - totals.top[..., None]))
         # A category whose weight underflows is still in the support.
         cells, possible = self._values(xp), self.logits > -math.inf
-        return d._with(
-            _low=xp.min(xp.where(possible, cells, math.inf), axis=-1),
-            _high=xp.max(xp.where(possible, cells, 0.0), axis=-1),
-        )
+        low = xp.min(xp.where(possible, cells, math.inf), axis=-1)
+        high = xp.max(xp.where(possible, cells, 0.0), axis=-1)
+        return d._with(_tables=totals._with(sums=d._tables.sums, low=low, high=high))
 
     def _with_total(self, xp: Namespace) -> Self:
         if self.logits is None:
             weights = cumulative.summable(xp, self.weights)
-            return self._with(weights=weights, _total=xp.sum(weights, axis=-1))
+            return self._with(
+                weights=weights, _tables=_Totals._assemble(total=xp.sum(weights, axis=-1))
+            )
         logits, cells = xp.stop_gradient(self.logits), self._values(xp)
         top, best = xp.max(logits, axis=-1), xp.astype(xp.argmax(logits, axis=-1), xp.dtype)
         args = [self.logits, cells, top[..., None], best[..., None]]
         lesser = xp.elementwise(Formula.of(_lesser_weight), args)[0]
         rest = xp.sum(xp.broadcast_to(lesser, logits.shape), axis=-1)
-        return self._with(_top=top, _best=best, _rest=rest)
+        return self._with(_tables=_Totals._assemble(top=top, best=best, rest=rest))
 
     def _for_draws(self, xp: Namespace, draws: int) -> Self:
         table, weight = self._table(), self._weight_formula()
@@ -115,7 +120,8 @@ class Categorical(MassTable, built_in=True):
             args = [xp.astype(table, xp.dtype), top[..., None]]
             weights = xp.broadcast_to(xp.elementwise(Formula.of(weight), args)[0], table.shape)
         sums, total = cumulative.signed_sums(xp, weights)
-        return self._with(_cumulative=sums, _top=top, _total=total[..., 0], _in_blocks=in_blocks)
+        totals = _Totals._assemble(sums=sums, top=top, total=total[..., 0], in_blocks=in_blocks)
+        return self._with(_tables=totals)
 
     def _weight_formula(self) -> blocks.Weight:
         return _from_weight if self.logits is None else _from_logit
@@ -126,11 +132,12 @@ class Categorical(MassTable, built_in=True):
         return 0.0, xp.astype(xp.length(self._table()), xp.dtype) - 1
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
-        if not self._in_blocks:
+        if not (self._use and self._tables.in_blocks):
             return super()._quantile(xp, u)
-        block, remainder = cumulative.locate(xp, self._cumulative, u := u._stored())
-        row = self._table(), self._top, self._weight_formula()
-        return self._value(xp, blocks.walk(xp, *row, block, remainder * self._total, u.upper))
+        block, remainder = cumulative.locate(xp, self._tables.sums, u := u._stored())
+        remainder = remainder * self._tables.total
+        row = self._table(), self._tables.top, self._weight_formula()
+        return self._value(xp, blocks.walk(xp, *row, block, remainder, u.upper))
 
     def _table(self) -> Array:
         return self.weights if self.logits is None else self.logits
@@ -156,19 +163,20 @@ class Categorical(MassTable, built_in=True):
         if self.logits is None:
             return xp.log(self._pdf(xp, k))
         # The best is left out of every sum, so that its log mass and derivatives do not cancel.
-        own, lead, rest = self._logit(xp, k), xp.exp(self._logit(xp, self._best)), self._rest
+        best, rest = self._tables.best, self._tables.rest
+        own, lead = self._logit(xp, k), xp.exp(self._logit(xp, best))
         others = own - xp.log1p((lead - 1) + rest)
-        return xp.where(k == self._best, -xp.log1p(rest / lead), others)
+        return xp.where(k == best, -xp.log1p(rest / lead), others)
 
     def _logit(self, xp: Namespace, k: Array) -> Array:
-        return xp.lookup(self.logits, _cell(xp, k)) - self._top
+        return xp.lookup(self.logits, _cell(xp, k)) - self._tables.top
 
     def _pdf(self, xp: Namespace, x: Array) -> Array:
         if self.logits is not None:
-            own, lead = (xp.exp(self._logit(xp, k)) for k in (x, self._best))
-            return own / (lead + self._rest)
+            own, lead = (xp.exp(self._logit(xp, k)) for k in (x, self._tables.best))
+            return own / (lead + self._tables.rest)
         weight = xp.lookup(self.weights, _cell(xp, x))
-        return weight if self._total is None else weight / self._total
+        return weight / self._tables.total if self._use else weight
 
     def _entropy(self, xp: Namespace) -> Array:
         return _categorical_information.entropy(xp, self.weights, self.logits)

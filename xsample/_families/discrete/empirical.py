@@ -32,8 +32,6 @@ class Empirical(MassTable, built_in=True):
 
     data = Parameter(table=True)
     whole: bool
-    # Set for each call, if there are no weights
-    _sample_size = Parameter()
 
     def __init__(self, data: Array, weights: Array | None = None) -> None:
         given = {} if weights is None else {"weights": weights}
@@ -64,14 +62,14 @@ class Empirical(MassTable, built_in=True):
         if self.weights is None:
             data = xp.sort(self.data, axis=-1, stable=False)
             ones = xp.ones(data.shape[-1], dtype=xp.dtype, device=xp.device)
-            return self._tabulated(xp, ones, data=data, _sample_size=xp.sum(ones))
+            return self._with(data=data)._tabulated(xp, ones, sample_size=xp.sum(ones))
         shape = broadcast_shapes(tuple(self.data.shape), tuple(self.weights.shape))
         order = xp.broadcast_to(xp.argsort(self.data, axis=-1, stable=False), shape)
         data, weights = (
             xp.take_along_axis(xp.broadcast_to(table, shape), order, axis=-1)
             for table in (self.data, self.weights)
         )
-        return self._tabulated(xp, weights, data=data)
+        return self._with(data=data)._tabulated(xp, weights)
 
     def _table(self) -> Array:
         return self.data if self.weights is None else self.weights
@@ -82,7 +80,7 @@ class Empirical(MassTable, built_in=True):
     def _without(self, xp: Namespace, cells: Array) -> Distribution:
         weights = xp.where(cells, 0.0, 1.0 if self.weights is None else self.weights)
         d = self._assemble(data=self.data, weights=weights, whole=self.whole)
-        is_sorted = self._cumulative is not None
+        is_sorted = self._tables is not None
         return d._tabulated(xp, weights) if is_sorted else d._prepare(xp, 0)
 
     def _values(self, xp: Namespace) -> Array:
@@ -99,7 +97,7 @@ class Empirical(MassTable, built_in=True):
 
     def _pdf(self, xp: Namespace, x: Array) -> Array:
         first, stop = xp.search(self.data, x), xp.search(self.data, x, inclusive=True)
-        return cumulative.mass_of_cells(xp, self._cumulative, self.weights, first, stop)
+        return cumulative.mass_of_cells(xp, self._tables.sums, self.weights, first, stop)
 
     def _atom_near(self, xp: Namespace, x: Array) -> Array:
         return atoms.nearest_in(xp, self.data, x)

@@ -5,6 +5,7 @@ from ..._array import Array, Namespace
 from ..._call import atoms
 from ..._call.closed_forms import highest
 from ..._call.integration import leading
+from ..._call.tables import Sums
 from ..._call.traits import Traits
 from ..._distribution import Distribution
 from ..._numerics import cumulative
@@ -12,6 +13,11 @@ from ..._numerics.floats import clamp, interior, next_below, quotient
 from ..._numerics.stable import log_ratio
 from ..._parameter import Parameter
 from ..._probability import Probability
+
+
+class _Bins(Sums):
+    least_draw = Parameter()
+    greatest_draw = Parameter()
 
 
 class Histogram(Distribution, built_in=True):
@@ -36,12 +42,6 @@ class Histogram(Distribution, built_in=True):
 
     edges = Parameter(table=True)
     weights = Parameter(at_least=0, table=True)
-    # Built for each call, when `weights` is normalised too
-    _cumulative = Parameter(table=True)
-    _low = Parameter()
-    _high = Parameter()
-    _least_draw = Parameter()
-    _greatest_draw = Parameter()
 
     _traits = Traits(gaps=True, atoms=True, step_slack=0)
 
@@ -67,14 +67,12 @@ class Histogram(Distribution, built_in=True):
         low, high = xp.lookup(self.edges, first), xp.lookup(self.edges, stop)
         # An end is drawn only if the bin there has no width.
         (least, greatest), edges = interior(xp, low, high), xp.stop_gradient(self.edges)
-        return self._with(
-            _cumulative=sums,
-            weights=weights / total,
-            _low=low,
-            _high=high,
-            _least_draw=xp.minimum(least, xp.lookup(edges, first + 1)),
-            _greatest_draw=xp.maximum(greatest, xp.lookup(edges, stop - 1)),
+        least = xp.minimum(least, xp.lookup(edges, first + 1))
+        greatest = xp.maximum(greatest, xp.lookup(edges, stop - 1))
+        bins = _Bins._assemble(
+            sums=sums, low=low, high=high, least_draw=least, greatest_draw=greatest
         )
+        return self._with(weights=weights / total, _tables=bins)
 
     def _prepare_for_window(
         self, xp: Namespace, draws: int, low: Array, high: Array
@@ -103,22 +101,22 @@ class Histogram(Distribution, built_in=True):
         return self._with(edges=edges, weights=weights)._prepare(xp, 0)
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
-        return self._low, self._high
+        return self._tables.low, self._tables.high
 
     def _draw_limits(self, xp: Namespace) -> tuple[Array, Array]:
-        return self._least_draw, self._greatest_draw
+        return self._tables.least_draw, self._tables.greatest_draw
 
     def _bin(self, xp: Namespace, index: Array) -> tuple[Array, Array, Array]:
         """The edges and the probability of a bin."""
         return *xp.lookup_run(self.edges, index, 2), xp.lookup(self.weights, index)
 
     def _bin_of(self, xp: Namespace, x: Array) -> Array:
-        index = xp.search(self.edges, x, inclusive=True)
-        return xp.rarely(x >= self._high, lambda: xp.search(self.edges, self._high), index) - 1
+        index, high = xp.search(self.edges, x, inclusive=True), self._tables.high
+        return xp.rarely(x >= high, lambda: xp.search(self.edges, high), index) - 1
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
         u = u._stored()
-        index, remainder = cumulative.locate(xp, self._cumulative, u)
+        index, remainder = cumulative.locate(xp, self._tables.sums, u)
         left, right, mass = self._bin(xp, index)
         distance = (right - left) * (remainder / mass)
         x = xp.where(u.upper, right - distance, left + distance)
@@ -129,7 +127,7 @@ class Histogram(Distribution, built_in=True):
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
         index = self._bin_of(xp, x)
         left, right, mass = self._bin(xp, index)
-        below, above = cumulative.around(xp, self._cumulative, index)
+        below, above = cumulative.around(xp, self._tables.sums, index)
         lower, upper = (mass * (part / (right - left)) for part in (x - left, right - x))
         return Probability.from_both(xp, below + lower, above + upper)
 
@@ -152,11 +150,12 @@ class Histogram(Distribution, built_in=True):
 
     def _mass_at(self, xp: Namespace, x: Array) -> Array:
         first, stop = xp.search(self.edges, x), xp.search(self.edges, x, inclusive=True) - 1
-        return cumulative.mass_of_cells(xp, self._cumulative, self.weights, first, stop)
+        return cumulative.mass_of_cells(xp, self._tables.sums, self.weights, first, stop)
 
     def _is_atom(self, xp: Namespace, x: Array) -> Array:
         on_edge = xp.lookup(self.edges, self._bin_of(xp, x)) == x
-        return xp.rarely(on_edge | (x == self._high), lambda: self._mass_at(xp, x) > 0, False)
+        on_edge = on_edge | (x == self._tables.high)
+        return xp.rarely(on_edge, lambda: self._mass_at(xp, x) > 0, False)
 
     def _atom_near(self, xp: Namespace, x: Array) -> Array:
         """One of the two edges around `x`, if it is repeated."""

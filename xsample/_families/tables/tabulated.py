@@ -2,6 +2,7 @@ from collections.abc import Iterator
 
 from ..._array import Array, Formula, Namespace
 from ..._call.closed_forms import highest
+from ..._call.tables import Sums
 from ..._call.traits import Traits
 from ..._distribution import Distribution
 from ..._numerics import cumulative
@@ -9,6 +10,10 @@ from ..._numerics.floats import clamp, interior, overlap, per_unit, quotient
 from ..._numerics.stable import log1p_over, log_ratio
 from ..._parameter import Parameter
 from ..._probability import Probability
+
+
+class _Cells(Sums):
+    per_width = Parameter()  # 1 over a unit of width, in which the normalised density is near 1
 
 
 class Tabulated(Distribution, built_in=True):
@@ -29,11 +34,6 @@ class Tabulated(Distribution, built_in=True):
 
     x = Parameter(table=True)
     density = Parameter(at_least=0, table=True, label="pdf")
-    # Built for each call, when `density` is normalised too: in a unit of width that keeps it near 1
-    _per_width = Parameter()
-    _cumulative = Parameter(table=True)
-    _low = Parameter()
-    _high = Parameter()
 
     _traits = Traits(gaps=True)
 
@@ -69,9 +69,8 @@ class Tabulated(Distribution, built_in=True):
         masses = _in_unit(xp, widths, per_width[..., None]) * heights
         sums, total = cumulative.signed_sums(xp, masses)
         low, high = (xp.lookup(self.x, end) for end in cumulative.occupied(xp, sums))
-        return self._with(
-            density=density / total, _per_width=per_width, _cumulative=sums, _low=low, _high=high
-        )
+        cells = _Cells._assemble(sums=sums, low=low, high=high, per_width=per_width)
+        return self._with(density=density / total, _tables=cells)
 
     def _prepare_for_window(
         self, xp: Namespace, draws: int, low: Array, high: Array
@@ -91,26 +90,27 @@ class Tabulated(Distribution, built_in=True):
         x, density = self.x, cumulative.summable(xp, self.density)
         first, last = xp.stop_gradient(x[..., :1]), xp.stop_gradient(x[..., -1:])
         low, high = overlap(xp, (low[..., None], high[..., None]), (first, last))
-        rows = self._with(x=x[..., None, :], density=density[..., None, :], _high=last)
+        cells = _Cells._assemble(high=last)
+        rows = self._with(x=x[..., None, :], density=density[..., None, :], _tables=cells)
         for end, outside in ((low, x < low), (high, x > high)):
             x, density = xp.where(outside, end, x), xp.where(outside, rows._at(xp, end)[1], density)
         return self._with(x=x, density=density)._prepare(xp, 0)
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
-        return self._low, self._high
+        return self._tables.low, self._tables.high
 
     def _corners(self, xp: Namespace, cell: Array) -> tuple[Array, ...]:
         return *xp.lookup_run(self.x, cell, 2), *xp.lookup_run(self.density, cell, 2)
 
     def _mass(self, xp: Namespace, width: Array, f0: Array, f1: Array) -> Array:
-        return _in_unit(xp, width, self._per_width) * (0.5 * (f0 + f1))
+        return _in_unit(xp, width, self._tables.per_width) * (0.5 * (f0 + f1))
 
     def _widths(self, xp: Namespace) -> Array:
-        return _in_unit(xp, self.x[..., 1:] - self.x[..., :-1], self._per_width[..., None])
+        return _in_unit(xp, self.x[..., 1:] - self.x[..., :-1], self._tables.per_width[..., None])
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
         u = u._stored()
-        cell, remainder = cumulative.locate(xp, self._cumulative, u)
+        cell, remainder = cumulative.locate(xp, self._tables.sums, u)
         x0, x1, f0, f1 = self._corners(xp, cell)
         # From the end nearer the tail, a fraction s of the width holds 2as + (1 - 2a)s**2 of the
         # cell's mass. The root is taken in the form that does not cancel.
@@ -125,8 +125,8 @@ class Tabulated(Distribution, built_in=True):
 
     def _at(self, xp: Namespace, x: Array) -> tuple[Array, Array]:
         """The cell of `x`, and the density there."""
-        cell = xp.search(self.x, x, inclusive=True) - 1
-        cell = xp.rarely(x >= self._high, lambda: xp.search(self.x, self._high) - 1, cell)
+        cell, high = xp.search(self.x, x, inclusive=True) - 1, self._tables.high
+        cell = xp.rarely(x >= high, lambda: xp.search(self.x, high) - 1, cell)
         x0, x1, f0, f1 = self._corners(xp, cell)
         return cell, f0 * quotient(xp, x1 - x, x1 - x0) + f1 * quotient(xp, x - x0, x1 - x0)
 
@@ -134,14 +134,14 @@ class Tabulated(Distribution, built_in=True):
         cell, f = self._at(xp, x)
         x0, x1, f0, f1 = self._corners(xp, cell)
         lower, upper = self._mass(xp, x - x0, f0, f), self._mass(xp, x1 - x, f, f1)
-        below, above = cumulative.around(xp, self._cumulative, cell)
+        below, above = cumulative.around(xp, self._tables.sums, cell)
         return Probability.from_both(xp, below + lower, above + upper)
 
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
-        return log_ratio(xp, self._at(xp, x)[1], 1 / self._per_width)
+        return log_ratio(xp, self._at(xp, x)[1], 1 / self._tables.per_width)
 
     def _pdf(self, xp: Namespace, x: Array) -> Array:
-        return self._at(xp, x)[1] * self._per_width
+        return self._at(xp, x)[1] * self._tables.per_width
 
     def _moment(self, xp: Namespace, centre: Array, power: int) -> Array:
         """By Simpson's rule, which is exact up to the second moment."""
@@ -151,7 +151,7 @@ class Tabulated(Distribution, built_in=True):
         return xp.sum(self._widths(xp) / 6 * weighted, axis=-1)
 
     def _mean(self, xp: Namespace) -> Array:
-        centre = xp.stop_gradient(xp.clip(0.0, self._low, self._high))
+        centre = xp.stop_gradient(xp.clip(0.0, *self._support(xp)))
         return centre + self._moment(xp, centre, 1)
 
     def _variance(self, xp: Namespace) -> Array:
@@ -164,7 +164,7 @@ class Tabulated(Distribution, built_in=True):
     def _entropy(self, xp: Namespace) -> Array:
         f0, f1 = self.density[..., :-1], self.density[..., 1:]
         means = xp.elementwise(Formula.of(_mean_surprise), [f0, f1])[0]
-        return xp.sum(self._widths(xp) * means, axis=-1) - xp.log(self._per_width)
+        return xp.sum(self._widths(xp) * means, axis=-1) - xp.log(self._tables.per_width)
 
     def _mode(self, xp: Namespace) -> tuple[Array, Array]:
         density = xp.stop_gradient(self.density)
