@@ -2,12 +2,18 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
 
 from .._array import Array, Shape, broadcast_shapes, shape_of
-from .._backends import Backend
-from .._backends.linear_algebra import cholesky, diagonal, identity_like, invert_lower
+from .._backends import Backend, compiling, library_of
+from .._backends.inputs import bits_of
+from .._backends.linear_algebra import diagonal, identity_like, invert_lower
+from .._call import validation
 from .._families.continuous.normal import Normal
-from ._runner import Runner
+from . import _rank
+from ._runner import ON_HOST, Runner, Stage, readable
 from .multivariate import Multivariate
 
 STANDARD = Normal()
@@ -18,6 +24,14 @@ SLACK = 2.0**-14
 
 class Gaussian(Multivariate):
     """A distribution whose dependence is that of `L z`, for independent standard normals `z`."""
+
+    # Whether it was made with validation off, so that a density which does not exist is NaN.
+    _lenient = False
+
+    def __init__(self, **fields: Any) -> None:
+        super().__init__(**fields)
+        if not (compiling() or validation.is_on(library_of(self._matrix()[1]))):
+            object.__setattr__(self, "_lenient", True)
 
     def _matrix(self) -> tuple[str, Array]:
         """The parameter that `L` comes from, after its kind: the name that users give it."""
@@ -36,7 +50,7 @@ class Gaussian(Multivariate):
 
     def _violations(self, xp: Backend) -> Iterator[tuple[Array, str]]:
         kind, matrix = self._matrix()
-        matrix = xp.convert(matrix)
+        bits, matrix = bits_of(matrix), xp.convert(matrix)
         own = diagonal(xp, matrix)
         if kind == "scale_tril":
             yield xp.any(own <= 0, axis=-1), "scale_tril must have a positive diagonal"
@@ -49,12 +63,16 @@ class Gaussian(Multivariate):
         uneven = xp.abs(matrix - matrix.mT) > SLACK * sizes[..., None] * sizes[..., None, :]
         yield xp.any(uneven, axis=(-2, -1)), f"{kind} must be symmetric"
         if not xp.framework_autodiff:  # a framework's call is spared this: its factor is NaN
-            failed = xp.isnan(_factor(xp, kind, matrix)[..., 0, 0])
+            failed = xp.isnan(_factor(xp, kind, bits, False, matrix)[..., 0, 0])
             known = xp.all(xp.isfinite(matrix), axis=(-2, -1))
-            yield failed & known, f"{kind} must be positive definite"
+            yield failed & known, f"{kind} must be positive definite or semidefinite"
 
     def _factor(self, run: Runner) -> Array:
+        """That of draws, which a singular matrix has too."""
         return self._derived(run, _derive_factor)
+
+    def _regular_factor(self, run: Runner) -> Array:
+        return self._derived(run, _derive_regular_factor)
 
     def _inverse_factor(self, run: Runner) -> Array:
         return self._derived(run, _derive_inverse)
@@ -68,25 +86,50 @@ class Gaussian(Multivariate):
 
 def _derive_factor(d: Gaussian, run: Runner) -> Array:
     kind, matrix = d._matrix()
-    return run.widened()(_factor, shape_of(matrix), matrix, options=(kind,))
+    return run.widened()(_factor, shape_of(matrix), matrix, options=(kind, bits_of(matrix), False))
+
+
+def _derive_regular_factor(d: Gaussian, run: Runner) -> Array:
+    return _of_full_rank(d, run, _factor)
 
 
 def _derive_inverse(d: Gaussian, run: Runner) -> Array:
+    return _of_full_rank(d, run, _inverse_factor)
+
+
+def _of_full_rank(d: Gaussian, run: Runner, stage: Stage) -> Array:
+    """For a singular matrix, an error if that can be seen, and otherwise NaN."""
     kind, matrix = d._matrix()
-    return run.widened()(_inverse_factor, shape_of(matrix), matrix, options=(kind,))
+    options = kind, bits_of(matrix), True
+    result = run.widened()(stage, shape_of(matrix), matrix, options=options)
+    if kind == "scale_tril" or d._lenient or (seen := readable(result)) is None:
+        return result
+    failed = np.isnan(seen[..., 0, 0])
+    if failed.any() and (values := readable(matrix)) is not None:
+        index = np.argwhere(failed)[0].tolist()
+        member, bits = symmetric(ON_HOST.xp.convert(values[tuple(index)])), options[1]
+        if not np.isnan(ON_HOST(_factor, member.shape, member, options=(kind, bits, False))[0, 0]):
+            error = ValueError(
+                f"{type(d).__name__}: {kind} is singular{f' at index {index}' if index else ''}, "
+                f"with rank {_rank.rank(bits, member)} of {d.dimension}, so there are draws but no "
+                "logpdf, entropy, rosenblatt or kl_divergence"
+            )
+            validation.refuse(error, library_of(matrix))
+    return result
 
 
-def _factor(xp: Backend, kind: str, matrix: Array) -> Array:
+def _factor(xp: Backend, kind: str, bits: int, regular: bool, matrix: Array) -> Array:
     """Entries that must be 0, 1 or equal are made so, and a gradient step then keeps them so."""
     if kind == "scale_tril":
         return xp.tril(matrix)
     if kind == "correlation":
         matrix = xp.where(identity_like(xp, matrix) == 1, 1.0, matrix)
-    return cholesky(xp, symmetric(matrix))
+    factor = _rank.definite_factor if regular else _rank.semidefinite_factor
+    return factor(xp, min(bits, xp.precision.bits), symmetric(matrix))
 
 
-def _inverse_factor(xp: Backend, kind: str, matrix: Array) -> Array:
-    return invert_lower(xp, _factor(xp, kind, matrix))
+def _inverse_factor(xp: Backend, kind: str, bits: int, regular: bool, matrix: Array) -> Array:
+    return invert_lower(xp, _factor(xp, kind, bits, regular, matrix))
 
 
 def symmetric(matrix: Array) -> Array:

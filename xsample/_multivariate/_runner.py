@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._array import Array, Formula, Shape
+from .._array import PRECISIONS, Array, Formula, Shape
 from .._backends import (
     NUMPY,
     Backend,
@@ -24,6 +24,7 @@ from .._backends import (
     to_host,
 )
 from .._backends.numpy import HOST
+from .._numerics.floats import clamp
 
 Stage: TypeAlias = Callable[..., Array]
 
@@ -72,6 +73,12 @@ class Runner:  # not a named tuple, which torch 2.8 cannot compile a call of
         """The log density of the points `x`, from that of each coordinate."""
         return self(sum_of_logs, shape, x, self.stack(shape, logs))
 
+    def in_range(self, draws: Array) -> Array:
+        """Moved to where rounding them to a half-precision result will leave them finite."""
+        if self.dtype == self.xp.precision.name:
+            return draws
+        return self(_within, tuple(draws.shape), draws, options=(PRECISIONS[self.dtype].huge,))
+
     def finish(self, x: Array, shape: Shape) -> Array:
         rounded = self.dtype != self.xp.precision.name
         return self.xp.finish(self.xp.convert(x), shape, self.dtype if rounded else None)
@@ -91,6 +98,10 @@ def _apply(xp: Backend, settings: Any, shape: Shape, args: Sequence[Array]) -> A
 
 def _stack(xp: Backend, *columns: Array) -> Array:
     return xp.stack(columns, axis=-1)
+
+
+def _within(xp: Backend, limit: float, x: Array) -> Array:
+    return clamp(xp, x, -limit, limit)
 
 
 def sum_of_logs(xp: Backend, x: Array, logs: Array) -> Array:

@@ -6,24 +6,37 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from .._array import Array, Counter, Namespace, Shape
+from .._array import PRECISIONS, Array, Counter, Namespace, Shape
 from .._backends import Backend
 from .._call import pipeline
+from .._call.methods import DRAW, Method
 from .._distribution import Distribution
+from .._numerics.floats import interior, round_up
 from .._probability import Probability
 from .._random import design, uniform_source
 from .._random._source import SMALLEST_TAIL, Uniforms
 from ._runner import Runner
 
 
-def draw(run: Runner, d: Distribution, uniforms: Uniforms, *arrays: Array) -> Array:
+def draw(
+    run: Runner, d: Distribution, uniforms: Uniforms, *arrays: Array, method: Method = DRAW
+) -> Array:
     """The draws of `d` at the probabilities that `uniforms` makes from `arrays`, as floats."""
 
     def source(xp: Backend, *arrays: Array) -> tuple[Uniforms, list[Array]]:
         return uniforms, [xp.convert(x) for x in arrays]
 
-    x = pipeline.draw(run.xp, run.dtype, d, tuple(arrays[0].shape), source, *arrays)
-    return as_floats(run.xp, d, x)
+    x = pipeline.draw(run.xp, run.dtype, d, tuple(arrays[0].shape), source, *arrays, method=method)
+    x = as_floats(run.xp, d, x)
+    return run.in_range(x) if d._traits.integer else x
+
+
+def inside(xp: Namespace, dtype: str, low: Array, high: Array) -> tuple[Array, Array]:
+    """The least and greatest floats of `dtype` between two ends. With none, they are reversed."""
+    first, last = interior(xp, low, high)
+    if dtype == xp.precision.name:
+        return first, last
+    return round_up(xp, first, PRECISIONS[dtype]), -round_up(xp, -last, PRECISIONS[dtype])
 
 
 def as_floats(xp: Backend, d: Distribution, x: Array) -> Array:

@@ -4,15 +4,15 @@ from collections.abc import Iterable, Sequence
 from .._array import Array, Counter, Namespace, Shape
 from .._backends import Backend
 from .._call import atoms, boundaries, pipeline
-from .._call.methods import Method
+from .._call.methods import DRAW, Method
 from .._distribution import Distribution
-from .._numerics.floats import clamp
+from .._numerics.floats import clamp, is_infinite, next_above
 from .._probability import Probability
 from .._random._source import SMALLEST_TAIL
 from ..special import _normal
 from ._gaussian import STANDARD, Gaussian, extended_product, if_factored, log_determinant, product
 from ._runner import Runner, readable, sum_of_logs
-from ._uniforms import Source, as_floats, draw
+from ._uniforms import Source, as_floats, draw, inside
 from .multivariate import Matrix, as_tuple
 
 
@@ -27,8 +27,9 @@ class GaussianCopula(Gaussian):
     Args:
         marginals: a sequence of univariate distributions, of any families. With a discrete one
             there are draws, but no `logpdf` or `rosenblatt`. Nor are there at an atom.
-        correlation: a symmetric, positive definite matrix with a diagonal of 1, in the last two
-            axes. It is the correlation of the normals, not of the coordinates.
+        correlation: a symmetric, positive semidefinite matrix with a diagonal of 1, in the last two
+            axes. It is the correlation of the normals, not of the coordinates. If it is singular
+            to within rounding, there are draws but no density.
 
     >>> d = xs.GaussianCopula([xs.Exponential(), xs.Uniform()], [[1.0, 0.8], [0.8, 1.0]])
     >>> d.inverse_rosenblatt([0.9, 0.5]).round(4)
@@ -65,7 +66,7 @@ class GaussianCopula(Gaussian):
     def _sample(self, run: Runner, shape: Shape, source: Source) -> Array:
         factor = self._factor(run)
         z = run(product, source.shape, factor, source.draws(STANDARD))
-        x = [draw(run, d, _at_z_score, own) for d, own in self._pairs(run, z)]
+        x = [draw(run, d, _at_z_score, own, method=_DRAW) for d, own in self._pairs(run, z)]
         return run(if_factored, source.shape, factor, run.stack(shape, x))
 
     def _inverse_rosenblatt(self, run: Runner, shape: Shape, u: Array) -> Array:
@@ -80,7 +81,7 @@ class GaussianCopula(Gaussian):
         columns = []
         for k, (d, own) in enumerate(self._pairs(run, x)):
             if not d.is_discrete:
-                columns.append(pipeline.evaluate(d, _Z_SCORE, "z", own))
+                columns.append(pipeline.evaluate(d, _Z_SCORE, method, own))
             if d.is_discrete or (d._traits.atoms and _meets_atom(run, d, own, columns[-1])):
                 fault = "is discrete" if d.is_discrete else "has an atom at this point"
                 raise _NoDensityError(
@@ -111,7 +112,7 @@ class GaussianCopula(Gaussian):
         if any(map(atoms.possible, self.marginals)):
             self._refuse("entropy")
         entropies = run.stack(shape, [d.entropy() for d in self.marginals])
-        return run(_entropy, shape, self._factor(run), entropies)
+        return run(_entropy, shape, self._regular_factor(run), entropies)
 
 
 class _NoDensityError(TypeError, ValueError):
@@ -134,6 +135,19 @@ def _at_z_score(xp: Namespace, counter: Counter, arrays: Sequence[Array]) -> Pro
     return Probability(xp, u.upper, tail, floor=SMALLEST_TAIL)._as_draw()
 
 
+def _draw(xp: Namespace, d: Distribution, form: str, dtype: str, u: Probability) -> Array:
+    """An end of the support has an infinite z-score, so it is open here unless it is an atom."""
+    x, ends = DRAW.continuous(xp, d, form, dtype, u), d._support(xp)
+    if all(map(is_infinite, ends)):
+        return x
+    first, last = inside(xp, dtype, *ends)
+    low, high = (
+        xp.where(atoms.is_at(xp, d, end) | (first > last), beyond, limit)
+        for end, limit, beyond in zip(ends, (first, last), (-math.inf, math.inf), strict=True)
+    )
+    return clamp(xp, x, low, high)
+
+
 def _quantile(xp: Namespace, d: Distribution, form: str, dtype: str, z: Array) -> Array:
     u = boundaries.cdf(xp, STANDARD._map(xp.array), z)
     return xp.where(xp.isnan(z), math.nan, boundaries.quantile(xp, d, u))
@@ -142,9 +156,29 @@ def _quantile(xp: Namespace, d: Distribution, form: str, dtype: str, z: Array) -
 def _z_score(xp: Namespace, d: Distribution, form: str, dtype: str, x: Array) -> Array:
     u = boundaries.cdf(xp, d, x)
     z = boundaries.quantile(xp, STANDARD._map(xp.array), u)
+    if form == "logpdf" and not all(map(is_infinite, d._support(xp))):
+        z = _beside_an_end(xp, d, x, z)
     return xp.where(xp.isnan(u.tail) | atoms.is_at(xp, d, x), math.nan, z)
 
 
+def _beside_an_end(xp: Namespace, d: Distribution, x: Array, z: Array) -> Array:
+    """Mends the z-score `z` of a possible draw whose tail has been rounded to 0."""
+    low, high = map(xp.array, d._support(xp))
+    distance = xp.where(z > 0, high - x, x - low)
+    lost = xp.isinf(z) & (distance < math.inf) & (x > low) & (x < high)
+
+    def from_density() -> Array:
+        log_tail = boundaries.logpdf(xp, d, x) + xp.log(xp.guard(lost, distance, 1.0))
+        log_tail = xp.minimum(xp.guard(lost, log_tail, -1.0), -math.log(2))
+        u = Probability(xp, z > 0, xp.exp(log_tail), log_tail)
+        return boundaries.quantile(xp, STANDARD._map(xp.array), u)
+
+    # With no float between them, an end stands for the whole support.
+    whole = (next_above(xp, low) >= high) & (x >= low) & (x <= high)
+    return xp.where(whole, 0.0, xp.rarely(lost, from_density, z))
+
+
+_DRAW = DRAW._replace(continuous=_draw)
 _QUANTILE, _Z_SCORE = Method(_quantile, _quantile, inverts=True), Method(_z_score, _z_score)
 
 

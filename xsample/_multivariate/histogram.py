@@ -1,7 +1,7 @@
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from .._array import Array, Formula, Namespace, Shape, State, shape_of
+from .._array import PRECISIONS, Array, Arrays, Formula, Namespace, Shape, State, shape_of
 from .._backends import Backend
 from .._call.traits import Traits
 from .._call.validation import validation
@@ -13,7 +13,7 @@ from .._numerics.stable import log_ratio
 from .._parameter import Parameter
 from .._probability import Probability
 from ._runner import Runner
-from ._uniforms import Source
+from ._uniforms import Source, inside
 from .multivariate import Matrix, Multivariate
 
 
@@ -69,9 +69,14 @@ class Histogram2D(Multivariate):
 
     def _sample(self, run: Runner, shape: Shape, source: Source) -> Array:
         first, second = source.columns(run)
-        # Unrounded, or it might leave its row.
-        x = first.draw(Runner(run.xp, run.xp.precision.name), self._derived(run, _marginal))
-        return run.stack(shape, [x, second.draw(run, self._given(run, shape, x))])
+        unrounded = Runner(run.xp, run.xp.precision.name)  # or a draw might leave its cell
+        x = first.draw(unrounded, self._derived(run, _marginal))
+        y = second.draw(unrounded, self._given(run, shape, x))
+        # `logpdf` may see the edges with more digits than the draws have.
+        if PRECISIONS[run.dtype].bits < self._resolve([x])[0].xp.precision.bits:
+            x = run(_keep_in_cell, shape, self.x_edges, x, options=(run.dtype,))
+            y = run(_keep_in_cell, shape, self.y_edges, y, options=(run.dtype,))
+        return run.stack(shape, [x, y])
 
     def _inverse_rosenblatt(self, run: Runner, shape: Shape, u: Array) -> Array:
         first, second = run.columns(u)
@@ -106,6 +111,18 @@ def _marginal(d: Histogram2D, run: Runner) -> Histogram:
 def _records(d: Histogram2D, run: Runner) -> Array:
     *batch, rows, cells = d.weights.shape
     return run(_tabulate_rows, (*batch, rows * _record_size(cells + 1)), d.weights)
+
+
+def _keep_in_cell(xp: Backend, dtype: str, edges: Array, x: Array) -> Array:
+    return xp.elementwise(Formula(_off_the_edges, dtype, (0,)), [xp.stop_gradient(edges), x])[0]
+
+
+def _off_the_edges(xp: Namespace, dtype: str, counter: None, args: Sequence[Array]) -> Arrays:
+    """So that a draw stays in its cell when it or the edges are rounded to `dtype`."""
+    edges, x = args
+    cell = xp.clip(xp.search(edges, x, inclusive=True) - 1, 0, xp.length(edges) - 2)
+    first, last = inside(xp, dtype, *xp.lookup_run(edges, cell, 2))
+    return {0: xp.where(first > last, x, clamp(xp, x, first, last))}
 
 
 # All rows are in one table, a *record* for each: the boundaries at which its mass begins and ends,
@@ -217,7 +234,8 @@ class _Row(Distribution, built_in=True):
 
     def _logpdf(self, xp: Namespace, y: Array) -> Array:
         left, right, mass = self._cell(xp, self._cell_of(xp, y))
-        return xp.where(mass > 0, log_ratio(xp, mass, right - left), -math.inf)
+        width = xp.where(right > left, right - left, 1.0)  # edges that round together make an atom
+        return xp.where(mass > 0, log_ratio(xp, mass, width), -math.inf)
 
 
 def _probabilities(xp: Backend, weights: Array) -> Array:

@@ -32,7 +32,8 @@ class MultivariateNormal(Gaussian):
 
     Args:
         loc: the mean, finite, along the last axis.
-        covariance: a symmetric, positive definite matrix in the last two axes.
+        covariance: a symmetric, positive semidefinite matrix in the last two axes. If it is
+            singular to within rounding, there are draws but no density.
         scale_tril: in place of `covariance`, `L` itself: lower triangular with a positive diagonal.
 
     >>> d = xs.MultivariateNormal([0.0, 1.0], covariance=[[4.0, 2.0], [2.0, 2.0]])
@@ -69,7 +70,8 @@ class MultivariateNormal(Gaussian):
             )
 
     def _sample(self, run: Runner, shape: Shape, source: Source) -> Array:
-        return run(_draws, source.shape, self.loc, self._factor(run), source.draws(STANDARD))
+        x = run(_draws, source.shape, self.loc, self._factor(run), source.draws(STANDARD))
+        return run.in_range(x)
 
     def _inverse_rosenblatt(self, run: Runner, shape: Shape, u: Array) -> Array:
         return run(_points, self._point_shape(shape), self.loc, self._factor(run), STANDARD.icdf(u))
@@ -90,10 +92,10 @@ class MultivariateNormal(Gaussian):
         return run(_covariance, shape, matrix, self._factor(run), options=(kind,))
 
     def _entropy(self, run: Runner, shape: Shape) -> Array:
-        return run(_entropy, shape, self._factor(run))
+        return run(_entropy, shape, self._regular_factor(run))
 
     def _kl_divergence(self, run: Runner, shape: Shape, other: Self) -> Array:
-        factors = self._factor(run), other._factor(run), other._inverse_factor(run)
+        factors = self._regular_factor(run), other._regular_factor(run), other._inverse_factor(run)
         return run(_kl_divergence, shape, self.loc, other.loc, *factors)
 
 
