@@ -190,8 +190,20 @@ def test_what_is_not_an_array_of_reals(bad, error, cause):
         xs.Rayleigh().cdf(bad)
 
 
-def test_a_missing_value_in_a_column_is_nan():
-    column = pd.Series([1.0, None], dtype="Float64")
+def test_a_missing_value_alone_is_nan():
+    assert np.isnan(xs.Rayleigh().cdf(pd.NA))
+    assert xs.Rayleigh().cdf([torch.tensor(1.0), pd.NA]).isnan().tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        *[pd.Series([1, None], dtype=x) for x in ("Float64", "Int64", "boolean", "category", "O")],
+        *[hold([1.0, pd.NA]) for hold in (list, np.array, pd.Series, pd.Index)],
+        pd.Series([1.0, pd.NaT]),
+    ],
+)
+def test_a_missing_value_in_a_column_is_nan(column):
     assert np.isnan(xs.Rayleigh().cdf(column)).tolist() == [False, True]
     with pytest.raises(ValueError, match=r"scale must be .* not nan \(at index \[1\]\)"):
         xs.Rayleigh(column)

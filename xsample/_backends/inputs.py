@@ -1,5 +1,6 @@
 """Arrays as users hold them, made into ones that formulas can take."""
 
+import math
 import numbers
 import sys
 from collections.abc import Sequence
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._array import Array, is_number, shape_of
-from . import compiling, library_of
+from . import compiling, library_of, modes
 from .callable_arrays import CallableValue
 from .numpy import NUMPY, untyped
 
@@ -36,8 +37,16 @@ def as_input(x: Any, what: str, *, copy: bool = False) -> Array:
         return _stacked(x, arrays, what)
     if compiling():
         return np.asarray(x, dtype=np.float64)
-    if any(map(_is_masked, entries)):
-        raise TypeError(f"{what} holds a masked array: fill or drop the masked entries first")
+    if others := [e for e in entries if not (type(e) is np.ndarray or isinstance(e, np.number))]:
+        if any(map(_is_masked, others)):
+            raise TypeError(f"{what} holds a masked array: fill or drop the masked entries first")
+        if units := sorted({str(unit) for entry in others for unit in _units_of(entry)}):
+            if dropped := [unit for unit in units if unit not in ("", "dimensionless")]:
+                modes.warn(
+                    f"{what} has units ({', '.join(dropped)}), which are dropped and not "
+                    "converted: express all values in one unit, and pass the plain numbers"
+                )
+            return as_input(_without_units(x), what, copy=True)
     array = _real_array(x, what)
     if not array.dtype.isnative or array.dtype.itemsize > 8:
         array = array.astype(array.dtype.newbyteorder("=") if array.itemsize <= 8 else np.float64)
@@ -68,6 +77,14 @@ def holds_integers(data: Array, what: str) -> bool:
     return (library_of(array) or NUMPY).dtype_name(array.dtype).startswith(("int", "uint", "bool"))
 
 
+def bits_of(x: Array) -> int:
+    """32 for an array that has been rounded to float32 or less, and otherwise 64."""
+    if compiling() and library_of(x) is None:
+        x = sys.modules["torch"].as_tensor(x)
+    name = (library_of(x) or NUMPY).dtype_name(x.dtype)
+    return 32 if name in ("float32", "float16", "bfloat16") else 64
+
+
 def _entries_of(items: list[Any] | tuple[Any, ...]) -> list[Any]:
     """What nested lists hold besides Python numbers."""
     if not compiling() and set(map(type, items)) <= {float, int}:  # quick for a long list
@@ -96,8 +113,25 @@ def _stacked(items: Sequence[Any], arrays: list[Array], what: str) -> Array:
 
 
 def _is_masked(x: object) -> bool:
-    module = sys.modules.get("numpy.ma")  # imported on demand, and slowly
-    return module is not None and isinstance(x, module.MaskedArray)
+    """NumPy imports its module on demand, and slowly."""
+    kinds = ("numpy.ma", "MaskedArray"), ("astropy.utils.masked", "Masked")
+    return any(isinstance(x, getattr(sys.modules.get(module), name, ())) for module, name in kinds)
+
+
+def _units_of(x: Any) -> list[object]:
+    """Those of a quantity, as from pint or astropy, also inside an xarray."""
+    x = getattr(x, "data", x) if hasattr(type(x), "dims") else x
+    found = [getattr(x, name, None) for name in ("unit", "units")]
+    # Text is a mere label, and data is a column or coordinate of that name.
+    return [u for u in found if not (u is None or isinstance(u, str) or hasattr(u, "shape"))]
+
+
+def _without_units(x: Any) -> Any:
+    if isinstance(x, (list, tuple)):
+        return list(map(_without_units, x))
+    if not _units_of(x):
+        return x
+    return x.magnitude if hasattr(type(x), "magnitude") else np.asarray(x)
 
 
 def _real_array(x: Any, what: str) -> Array:
@@ -109,6 +143,7 @@ def _real_array(x: Any, what: str) -> Array:
     if kind in "fiub":
         return array
     if kind == "O":
+        array = _missing_as_nan(array, in_column=hasattr(x, "isna"))
         strays = [item for item in array.flat if not _is_real(item)]
         if not strays:
             try:
@@ -120,6 +155,15 @@ def _real_array(x: Any, what: str) -> Array:
         found = {"c": "complex", "U": "text", "S": "text", "T": "text"}.get(kind, str(array.dtype))
         found += f" ({array.flat[0]})" if array.size else ""
     raise TypeError(f"{what} must be real numbers, not {found}")
+
+
+def _missing_as_nan(objects: Array, *, in_column: bool) -> Array:
+    """For pandas' marks. None is one only in its columns: elsewhere it is more likely a slip."""
+    if (pandas := sys.modules.get("pandas")) is None:
+        return objects
+    marks = {id(pandas.NA), id(pandas.NaT), *[id(None)] * in_column}
+    missing = np.array([id(item) in marks for item in objects.flat], bool)
+    return np.where(missing.reshape(objects.shape), math.nan, objects)
 
 
 def _is_real(item: object) -> bool:
