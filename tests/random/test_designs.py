@@ -227,3 +227,9 @@ def test_any_distribution_inverts_the_same_uniforms(d, method):
     for n in (50, 2**14):
         u = UNIFORM.sample(n, rng=4, method=method)
         np.testing.assert_allclose(d.sample(n, rng=4, method=method), d.icdf(u), rtol=1e-9)
+
+
+def test_split_keys_leave_sobol_points_correlated_as_the_manual_warns():
+    u = np.array([xs.Uniform().sample(256, rng=key, method="sobol") for key in xs.Key(0).split(60)])
+    sizes = abs(np.corrcoef(u)[np.triu_indices(len(u), 1)])
+    assert 0.7 < np.median(sizes) < 0.77

@@ -96,7 +96,8 @@ class Multivariate(Law):
             dtype: a float type or its name. By default the parameters', then the backend's.
             device: where the draws live. By default, with the parameters.
             method: "random" for independent points. "antithetic", "stratified" and "sobol" spread
-                them along the first axis, over all coordinates at once.
+                them along the first axis, over all coordinates at once. Warning: the "sobol" points
+                of two calls are strongly correlated, even with split keys.
 
         >>> xs.Dirichlet([1.0, 2.0, 3.0]).sample(256, rng=0, method="sobol").mean(0).round(2)
         array([0.17, 0.33, 0.5 ])

@@ -27,6 +27,9 @@ class Key:
     A key gives the same uniforms each time it is used. Make independent ones with `split` or
     `fold_in`, which agree with `jax.random`'s Threefry keys. A key is a JAX pytree.
 
+    Warning: with `method="sobol"` or `"systematic"`, the points of different keys are still
+    strongly correlated. Draw all the variables in one call, such as a `Joint`'s.
+
     Args:
         seed: an integer in [0, 2**64). `rng=Key(seed)` gives the same draws as `rng=seed`.
 
@@ -50,6 +53,8 @@ class Key:
     def fold_in(self, i: int) -> Key:
         """The independent key numbered `i`, as from `jax.random.fold_in`.
 
+        Warning: the "sobol" or "systematic" points of two such keys are still strongly correlated.
+
         Args:
             i: an integer in [0, 2**32), such as a step or a worker's rank. It may be traced.
 
@@ -66,6 +71,8 @@ class Key:
 
     def split(self, n: int = 2) -> tuple[Key, ...]:
         """`n` independent keys, as from `jax.random.split`.
+
+        Warning: their "sobol" or "systematic" points are still strongly correlated with each other.
 
         Args:
             n: how many; an integer in [0, 2**32).
