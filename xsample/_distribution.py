@@ -154,6 +154,7 @@ class Distribution(Law):
             device: where the draws live. By default, with the parameters.
             method: "random" for independent draws. "antithetic", "stratified", "systematic" and
                 "sobol" spread them along the first axis, and take the others as dimensions.
+                Warning: even with split keys, two "sobol" or "systematic" calls are correlated.
 
         >>> xs.Normal([0.0, 10.0]).sample(5, rng=42).shape
         (5, 2)
