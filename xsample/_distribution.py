@@ -30,6 +30,7 @@ from ._call.integration import Integral, Integrand, integrate
 from ._call.options import BackendLike, Design, RngLike
 from ._call.traits import CONTINUOUS, INTEGERS, Traits, inherited
 from ._call.tree import flatten, holds_functions
+from ._call.truncation import Truncation
 from ._law import Law
 from ._numerics.floats import interior, next_below
 from ._probability import Probability
@@ -457,14 +458,12 @@ class Distribution(Law):
             raise NotImplementedError(f"{type(self).__name__} defines no _atom_near")
         return xp.round(x)
 
-    def _excess(self, xp: Namespace, low: Array, high: Array) -> tuple[Array, Array, Any] | None:
-        """For truncation far into a tail, where a draw differs from its bound in the last digits.
+    def _just_below(self, xp: Namespace, x: Array) -> Array:
+        """The nearest point at which the CDF leaves out a step at `x`."""
+        return xp.ceil(x) - 1 if self._traits.integer else next_below(xp, x)
 
-        Returns where `[low, high]` is that far out, where it is in the lower tail, and the
-        distribution of a draw's distance from the nearer bound, given only that it is past that
-        bound.
-        """
-        return None
+    # What the family knows of its own truncation, beyond what follows from the formulas above.
+    _truncation: ClassVar[type[Truncation]] = Truncation
 
     # The rest may also work on whole tables. The framework differentiates them itself.
 
@@ -486,15 +485,7 @@ class Distribution(Law):
             "their truncations and affine maps, and so has a family that defines _mode"
         )
 
-    def _lesser_peaks(self, xp: Namespace) -> list[Array]:
-        """Other points that may be the mode of a truncation."""
-        return []
-
     def _kl_divergence(self, xp: Namespace, other: Self) -> Array:
-        raise NotImplementedError
-
-    def _window_summaries(self, xp: Namespace, low: Array, high: Array) -> Any:
-        """The `mean`, `variance` and `entropy` of its truncation."""
         raise NotImplementedError
 
     def _has_closed_form(self, name: str) -> bool:
@@ -542,24 +533,6 @@ class Distribution(Law):
 
     def _inverts_its_cdf(self) -> bool:
         return "_cdf" in self._writes and "_quantile" not in self._writes
-
-    def _prepare_for_window(
-        self, xp: Namespace, draws: int, low: Array, high: Array
-    ) -> Distribution:
-        """`_prepare`; or if `_restricted` will build its own tables, what it and `_misses` read."""
-        return self._prepare(xp, draws)
-
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution | None:
-        """Once prepared: its truncation, prepared too, if it has a simpler form for that."""
-        return None
-
-    def _misses(self, xp: Namespace, low: Array, high: Array) -> Array | None:
-        """Once prepared: where a window has no mass, if it can tell better than its CDF."""
-        return None
-
-    def _just_below(self, xp: Namespace, x: Array) -> Array:
-        """The nearest point at which the CDF leaves out a step at `x`."""
-        return xp.ceil(x) - 1 if self._traits.integer else next_below(xp, x)
 
     def _is_direct(self) -> bool:
         """Whether the tree has no tables and nothing to prepare."""

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from .._array import Array, Namespace
+from .._call import atoms
 from .._call.traits import CONTINUOUS, Traits, inherited
 from .._distribution import Distribution
 
@@ -23,3 +25,18 @@ class Wrapper(Distribution):
     @property
     def is_discrete(self) -> bool:  # type: ignore[override]
         return self._traits.discrete
+
+
+class Reweighted(Wrapper):
+    """It has values of `base`, with other probabilities. So its atoms are where the base's are."""
+
+    base: Distribution
+
+    def _is_atom(self, xp: Namespace, x: Array) -> Array:
+        return atoms.is_at(xp, self.base, x)
+
+    def _atom_near(self, xp: Namespace, x: Array) -> Array:
+        return atoms.near(xp, self.base, x)
+
+    def _just_below(self, xp: Namespace, x: Array) -> Array:
+        return self.base._just_below(xp, x)

@@ -7,6 +7,7 @@ from .._array import Array, Namespace
 from .._backends import compiling, library_of
 from .._call import atoms, boundaries
 from .._call.traits import Traits
+from .._call.truncation import Truncation, fitting
 from .._distribution import Distribution
 from .._families.gamma.beta import Beta
 from .._numerics.floats import clamp
@@ -16,13 +17,13 @@ from .._probability import Probability
 from .._random._source import SMALLEST_TAIL
 from ..special._beta import Odds, Point, StandardBeta
 from ..special._link import inverse_link
-from ._wrapper import Wrapper
+from ._wrapper import Reweighted
 
 # In eps: how far the beta's quantile and CDF may disagree.
 _SLACK = 64
 
 
-class OrderStatistic(Wrapper, built_in=True):
+class OrderStatistic(Reweighted, built_in=True):
     """The `rank`-th least of `n` independent draws from `base`, at the cost of one.
 
     It is the base's quantile at a draw from `Beta(rank, n - rank + 1)`. With the base's `F` and
@@ -38,13 +39,10 @@ class OrderStatistic(Wrapper, built_in=True):
     7.085
     """
 
-    base: Distribution
     rank = Parameter(at_least=1, below=2**53, integer=True)
     n = Parameter(at_least=1, below=2**53, integer=True)
     # `n - rank`, if that is known before a float32 rounds them
     _greater = Parameter()
-    # The distribution of the base's CDF at a draw, once prepared
-    _uniform: Beta
 
     def __init__(self, base: Distribution, *, rank: Array, n: Array) -> None:
         if not isinstance(base, Distribution):
@@ -65,14 +63,13 @@ class OrderStatistic(Wrapper, built_in=True):
         yield self.rank > self.n, "rank must be at most n"
 
     def _prepare(self, xp: Namespace, draws: int) -> Distribution:
+        """Its `_tables` are the distribution of the base's CDF at a draw."""
         greater = self.n - self.rank if self._greater is None else self._greater
         beta = Beta._assemble(a=xp.stop_gradient(self.rank), b=xp.stop_gradient(greater + 1))
-        return self._with(_uniform=beta._prepare(xp, draws))
+        return self._with(_tables=beta._prepare(xp, draws))
 
     def _standard(self, xp: Namespace) -> StandardBeta:
-        return StandardBeta(
-            xp, xp.stop_gradient(self._uniform.a), xp.stop_gradient(self._uniform.b)
-        )
+        return StandardBeta(xp, xp.stop_gradient(self._tables.a), xp.stop_gradient(self._tables.b))
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         return self.base._support(xp)
@@ -81,12 +78,12 @@ class OrderStatistic(Wrapper, built_in=True):
         return self.base._draw_limits(xp)
 
     def _link(self, xp: Namespace, u: Probability) -> Array:
-        beta = self._uniform._map(xp.stop_gradient)
+        beta = self._tables._map(xp.stop_gradient)
         return beta._link(xp, u) if u.given_log is None else beta._unbounded_link(xp, u)
 
     def _level(self, xp: Namespace, u: Probability, link: Array) -> Probability:
         """The beta's quantile at `u`, with both its tails."""
-        a, b = xp.stop_gradient(self._uniform.a), xp.stop_gradient(self._uniform.b)
+        a, b = xp.stop_gradient(self._tables.a), xp.stop_gradient(self._tables.b)
         log_odds = link + xp.log(a / b)
         upper = log_odds > 0
         # Odds from the link alone do not inherit the rounding of log(a / b).
@@ -141,17 +138,9 @@ class OrderStatistic(Wrapper, built_in=True):
     def _log_step(self, xp: Namespace, x: Array) -> Array:
         return xp.where(atoms.is_at(xp, self.base, x), atoms.log_step(xp, self, x), -math.inf)
 
-    def _is_atom(self, xp: Namespace, x: Array) -> Array:
-        return atoms.is_at(xp, self.base, x)
-
-    def _atom_near(self, xp: Namespace, x: Array) -> Array:
-        return atoms.near(xp, self.base, x)
-
-    def _just_below(self, xp: Namespace, x: Array) -> Array:
-        return self.base._just_below(xp, x)
-
-    def _misses(self, xp: Namespace, low: Array, high: Array) -> Array | None:
-        return self.base._misses(xp, low, high)
+    class _truncation(Truncation):
+        def misses(self) -> Array | None:
+            return fitting(self.xp, self.d.base, self.low, self.high).misses()
 
 
 def _log_density(xp: Namespace, standard: StandardBeta, point: Point) -> Array:

@@ -6,6 +6,7 @@ from .._array import Array, Namespace
 from .._call.closed_forms import closed_form
 from .._call.estimates import from_closed_entropy
 from .._call.integration import Integral, Integrand
+from .._call.truncation import Truncation
 from .._distribution import Distribution
 from .._numerics.floats import overlap
 from .._numerics.stable import log_ratio, product_less_one
@@ -51,9 +52,12 @@ class Between(Distribution):
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         return self.low, self.high
 
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:
-        low, high = overlap(xp, (low, high), (self.low, self.high))
-        return self._with(low=low, high=high)
+    class _truncation(Truncation):
+        restricts = True
+
+        def restricted(self, draws: int) -> Distribution:
+            low, high = overlap(self.xp, (self.low, self.high), (self.d.low, self.d.high))
+            return self.d._with(low=low, high=high)
 
 
 class RateOrScale(Distribution):

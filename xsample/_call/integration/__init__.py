@@ -15,6 +15,7 @@ from ._integral import Integrand as Integrand
 from ._integral import leading as leading
 from ._integrate import expectations as expectations
 from ._integrate import integrate as integrate
+from ._integrate import reweighted as reweighted
 from ._integrate import sum_over as sum_over
 from ._tails import is_atom as is_atom
 from ._tails import quantile_at as quantile_at

@@ -23,8 +23,6 @@ def integrate(
 ) -> Integral:
     """The mean of `integrand`. Past the depth `deepest`, the upper tail of `d` is extrapolated."""
     traits = d._traits
-    if traits.discrete and not traits.integer and len(d._children()) == 1:
-        return _reweighted(xp, d, integrand)
     reach = find_reach(xp, d._map(xp.stop_gradient), integrand, deepest)
     rough = integrand.hold is not None or traits.gaps or not is_built_in(d)
     inside = _summation.total if traits.integer else _quadrature.integral
@@ -81,7 +79,7 @@ def _places(xp: Namespace, d: Distribution, integrand: Integrand) -> Array | Non
     return xp.concat(rows, axis=0) if rows else None
 
 
-def _reweighted(xp: Namespace, d: Distribution, integrand: Integrand) -> Integral:
+def reweighted(xp: Namespace, d: Distribution, integrand: Integrand) -> Integral:
     """For a `d` that puts other masses on its child's values, which need not be integers."""
     (base,), function = d._children(), integrand.function
 

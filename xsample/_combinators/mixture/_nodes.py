@@ -7,13 +7,15 @@ wherever any component changes: in a narrow mode, and on both sides of a valley.
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 from ... import _thresholds as thresholds
 from ..._array import Array, EarlyExit, Namespace, State
 from ..._call import atoms, boundaries
+from ..._call.tree import Node
 from ..._numerics import cumulative
 from ..._numerics.floats import clamp, next_above, next_below
+from ..._parameter import Parameter
 from ..._probability import Probability
 from ._blend import Blend
 
@@ -30,10 +32,10 @@ def nodes_for(xp: Namespace, d: Any, draws: int) -> int:
     return min(count, _MOST) if count >= thresholds.MIXTURE_NODES_FROM else 0
 
 
-class Nodes(NamedTuple):
-    x: Array
-    density: Array
-    sums: Array  # as from `cumulative.signed_sums`, for the cells between them
+class Nodes(Node):
+    x = Parameter(table=True)
+    density = Parameter(table=True)
+    sums = Parameter(table=True)  # as from `cumulative.signed_sums`, for the cells between them
 
     @staticmethod
     def of(xp: Namespace, d: Any, count: int) -> Nodes:
@@ -53,12 +55,12 @@ class Nodes(NamedTuple):
         x, density = (xp.concat([t[..., :1], t, t[..., -1:]], axis=-1) for t in (x, density))
         zero = xp.zeros_like(p[..., :1])
         sums = xp.concat([zero - 1, -q, zero, zero, p, zero + 1], axis=-1)
-        return Nodes(x, density, xp.running_maximum(sums))
+        return Nodes._assemble(x=x, density=density, sums=xp.running_maximum(sums))
 
     def search(self, blend: Blend, u: Probability) -> tuple[Array, Array]:
         """What `blend.search(u)` finds, for a draw."""
         xp = blend.xp
-        x, density, sums = map(xp.stop_gradient, self)
+        x, density, sums = map(xp.stop_gradient, (self.x, self.density, self.sums))
         cell, remainder = cumulative.locate(xp, sums, u)
         mass = cumulative.mass_on_side(xp, sums, cell, u.upper)
         (low, high), ends = xp.lookup_run(x, cell, 2), xp.lookup_run(density, cell, 2)

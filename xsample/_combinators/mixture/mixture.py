@@ -10,6 +10,8 @@ from ..._array import Array, Namespace
 from ..._call import atoms, boundaries
 from ..._call.integration import Integral, Integrand, expectations, quantile_at
 from ..._call.traits import Traits
+from ..._call.tree import Node
+from ..._call.truncation import Truncation
 from ..._distribution import Distribution
 from ..._numerics import cumulative
 from ..._numerics.quadrature import column
@@ -18,7 +20,7 @@ from ..._parameter import Parameter
 from ..._probability import Probability, log_of
 from ..._random._source import SMALLEST_TAIL
 from .._wrapper import Wrapper
-from ..truncation.truncated import Truncated, misses
+from ..truncation.truncated import Truncated, misses, restrict
 from . import _spikes
 from ._atoms import Atoms
 from ._blend import Blend
@@ -26,7 +28,11 @@ from ._nodes import Nodes, nodes_for
 
 # Signed depths `-log(2 * tail)`: for a normal, 0, 1.8, 3.8 and 7.4 standard deviations.
 _LANDMARKS = [-30.0, -9.0, -2.5, 0.0, 2.5, 9.0, 30.0]
-_NODES = ("_nodes", "_densities", "_cumulative")
+
+
+class _Shares(Node):
+    logs = Parameter(table=True)  # of the weights, which may have underflowed
+    nodes: Nodes | None = None  # for many draws
 
 
 class Mixture(Wrapper, built_in=True):
@@ -51,14 +57,6 @@ class Mixture(Wrapper, built_in=True):
 
     components: tuple[Distribution, ...]
     weights = Parameter(at_least=0, table=True)
-    # Built for each call, when `weights` is normalised too
-    _log_weights = Parameter(table=True)
-    # Built for many draws: the fields of `Nodes`
-    _nodes = Parameter(table=True)
-    _densities = Parameter(table=True)
-    _cumulative = Parameter(table=True)
-    # Set in place of them, if only a truncation of this mixture will be drawn from
-    _nodes_wanted = 0
 
     def __init__(self, components: Iterable[Distribution], weights: Array) -> None:
         if not isinstance(components, Iterable):
@@ -89,16 +87,8 @@ class Mixture(Wrapper, built_in=True):
         yield cumulative.only(xp, self.weights, 0.0), "weights must not all be zero"
 
     def _prepare(self, xp: Namespace, draws: int) -> Distribution:
-        shares = _normalized(xp, self.weights)
-        d = self._with(weights=shares, _log_weights=log_of(xp, shares))._unnested(xp)
+        d = self._unnested(xp, _normalized(xp, self.weights))
         return d._with_nodes(xp, d._node_count(xp, draws))
-
-    def _prepare_for_window(
-        self, xp: Namespace, draws: int, low: Array, high: Array
-    ) -> Distribution:
-        weights = cumulative.summable(xp, self.weights)
-        d = self._with(weights=weights, _log_weights=log_of(xp, weights))._unnested(xp)
-        return d._with(_nodes_wanted=d._node_count(xp, draws))
 
     def _node_count(self, xp: Namespace, draws: int) -> int:
         return 0 if _spikes.apply_to(self.components) else nodes_for(xp, self, draws)
@@ -106,59 +96,36 @@ class Mixture(Wrapper, built_in=True):
     def _with_nodes(self, xp: Namespace, count: int) -> Mixture:
         if not count:
             return self
-        return self._with(**dict(zip(_NODES, Nodes.of(xp, self, count), strict=True)))
+        return self._with(_tables=self._tables._with(nodes=Nodes.of(xp, self, count)))
 
-    def _unnested(self, xp: Namespace) -> Mixture:
+    def _of(self, components: Sequence[Distribution], weights: Array, logs: Array) -> Mixture:
+        tables = _Shares._assemble(logs=logs)
+        return self._with(components=tuple(components), weights=weights, _tables=tables)
+
+    def _unnested(self, xp: Namespace, weights: Array) -> Mixture:
         """Takes in the components of inner mixtures, so that no search runs inside another."""
+        outer, rows = self._of(self.components, weights, log_of(xp, weights)), []
         if not any(type(d) is Mixture for d in self.components):
-            return self
-        rows = []
-        for d, share, log in self._rows():
+            return outer
+        for d, share, log in outer._rows():
             inner = d._rows() if type(d) is Mixture else [(d, 1.0, 0.0)]
             rows += [(part, share * own, log + own_log) for part, own, own_log in inner]
         components, shares, logs = zip(*rows, strict=True)
-        tables = {"weights": _table(xp, shares), "_log_weights": _table(xp, logs)}
-        return self._with(components=components, **tables)
+        return self._of(components, _table(xp, shares), _table(xp, logs))
 
     def _rows(self) -> list[tuple[Distribution, Array, Array]]:
-        return [
-            (d, self.weights[..., i], self._log_weights[..., i])
-            for i, d in enumerate(self.components)
-        ]
-
-    def _misses(self, xp: Namespace, low: Array, high: Array) -> Array:
-        missed = [(log == -math.inf) | misses(xp, d, low, high) for d, _, log in self._rows()]
-        return functools.reduce(operator.and_, missed)
+        shares, logs = self.weights, self._tables.logs
+        return [(d, shares[..., i], logs[..., i]) for i, d in enumerate(self.components)]
 
     def _just_below(self, xp: Namespace, x: Array) -> Array:
         if self._traits.integer:
             return super()._just_below(xp, x)
         return Atoms(self._blend(xp)).just_below(x)
 
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:
-        """Truncates each component, which keeps a window between far modes at full precision."""
-        components, logs, parts = [], [], self._assemble(components=self.components)
-        log_masses = _log_masses(xp, Truncated._assemble(base=parts, low=low, high=high), 0.0)
-        for (d, _, log_share), log_mass in zip(self._rows(), log_masses, strict=True):
-            missed = log_mass == -math.inf  # such a component keeps its support, with no weight
-            start, stop = xp.where(missed, -math.inf, low), xp.where(missed, math.inf, high)
-            components.append(Truncated._assemble(base=d, low=start, high=stop)._prepare(xp, 0))
-            logs.append(log_share + log_mass)
-        table = _table(xp, logs)
-        table = table - xp.stop_gradient(xp.max(table, axis=-1, keepdims=True))
-        weights = xp.exp(table)
-        log_weights = table - xp.log(xp.sum(weights, axis=-1, keepdims=True))
-        tables = {"weights": _normalized(xp, weights), "_log_weights": log_weights}
-        dropped = (*_NODES, "_nodes_wanted")
-        others = {name: getattr(self, name) for name in self._fields if name not in dropped}
-        d = self._assemble(**others | tables | {"components": tuple(components)})
-        count = self._nodes_wanted if self._nodes is None else self._nodes.shape[-1] // len(logs)
-        return d._with_nodes(xp, count)
-
     def _blend(self, xp: Namespace) -> Blend:
         shares, log_shares = (
             [xp.lookup(table, i) for i in range(len(self.components))]
-            for table in (self.weights, self._log_weights)
+            for table in (self.weights, self._tables.logs)
         )
         return Blend(xp, self.components, shares, log_shares)
 
@@ -177,10 +144,8 @@ class Mixture(Wrapper, built_in=True):
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
         if u.floor >= SMALLEST_TAIL and _spikes.apply_to(self.components):
             return _spikes.draw(self._blend(xp), u)
-        if self._nodes is None or u.floor < SMALLEST_TAIL:
-            return self._blend(xp).quantile(u)
-        nodes = Nodes(*[getattr(self, name) for name in _NODES])
-        return self._blend(xp).quantile(u, nodes.search)
+        nodes = self._tables.nodes if u.floor >= SMALLEST_TAIL else None
+        return self._blend(xp).quantile(u, nodes.search if nodes else None)
 
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
         return self._blend(xp).cdf(x)
@@ -212,6 +177,35 @@ class Mixture(Wrapper, built_in=True):
         parts = expectations(xp, self.components, integrand)
         return Integral(*map(self._blend(xp).average, zip(*parts, strict=True)))
 
+    class _truncation(Truncation):
+        restricts = True
+
+        def prepared(self, draws: int) -> Distribution:
+            return self.d._unnested(self.xp, cumulative.summable(self.xp, self.d.weights))
+
+        def misses(self) -> Array:
+            xp, window, rows = self.xp, (self.low, self.high), self.d._rows()
+            missed = [(log == -math.inf) | misses(xp, d, *window) for d, _, log in rows]
+            return functools.reduce(operator.and_, missed)
+
+        def restricted(self, draws: int) -> Distribution:
+            """Truncates each component, so a window between far modes keeps its precision."""
+            xp, mixture, low, high, parts, logs = self.xp, self.d, self.low, self.high, [], []
+            window = Truncated._assemble(base=mixture.components, low=low, high=high)
+            masses = _log_masses(xp, window, 0.0)
+            for (d, _, log_share), log_mass in zip(mixture._rows(), masses, strict=True):
+                missed = log_mass == -math.inf  # such a component keeps its support, with no weight
+                start, stop = xp.where(missed, -math.inf, low), xp.where(missed, math.inf, high)
+                parts.append(restrict(xp, d, start, stop))
+                logs.append(log_share + log_mass)
+            table = _table(xp, logs)
+            table = table - xp.stop_gradient(xp.max(table, axis=-1, keepdims=True))
+            weights = xp.exp(table)
+            table = table - xp.log(xp.sum(weights, axis=-1, keepdims=True))
+            nodes = mixture._tables.nodes
+            count = nodes.x.shape[-1] // len(parts) if nodes else mixture._node_count(xp, draws)
+            return mixture._of(parts, _normalized(xp, weights), table)._with_nodes(xp, count)
+
 
 def _table(xp: Namespace, columns: Sequence[Array]) -> Array:
     return xp.stack(xp.broadcast_arrays(*columns), axis=-1)
@@ -231,8 +225,8 @@ def _normalized(xp: Namespace, weights: Array) -> Array:
 
 @boundaries.sealed
 def _log_masses(xp: Namespace, d: Any, _: Array) -> list[Array]:
-    """What each component of a truncated mixture has in the window."""
-    return [_log_mass(xp, d._with(base=part), 0.0) for part in d.base.components]
+    """`_log_mass` for a tuple of bases: in one operation, unless one holds a user's function."""
+    return [_log_mass(xp, d._with(base=base), 0.0) for base in d.base]
 
 
 @boundaries.sealed

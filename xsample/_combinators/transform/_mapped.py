@@ -9,11 +9,12 @@ from ..._call import atoms, boundaries
 from ..._call.integration import Integral, Integrand, is_atom, leading
 from ..._call.tables import Ends
 from ..._call.traits import STEP_SLACK, Traits
+from ..._call.truncation import Truncation
 from ..._distribution import Distribution
 from ..._numerics.floats import clamp, interior, next_above, next_below, overlap
 from ..._probability import Probability, fixed_draw
 from .._wrapper import Wrapper
-from ..truncation.truncated import Truncated, misses
+from ..truncation.truncated import misses, restrict
 from ._mapped_atoms import MappedAtoms
 
 
@@ -72,38 +73,6 @@ class Mapped(Wrapper):
         low, high = self._in_order(xp, *images)
         mapped = self._with(_tables=Ends._assemble(low=low, high=high))
         return MappedAtoms._assemble(mapped=mapped) if self.is_discrete else mapped
-
-    def _window(self, xp: Namespace, low: Array, high: Array) -> tuple[Array, Array]:
-        """A window on the base's axis. A bound that cuts nothing off becomes infinite."""
-        first, last = self._support(xp)
-        cuts = [self._cut(xp, low, low > first), self._cut(xp, high, high < last)]
-        start, stop = self._in_order(xp, *cuts)
-        return xp.where(xp.isnan(start), -math.inf, start), xp.where(xp.isnan(stop), math.inf, stop)
-
-    def _misses(self, xp: Namespace, low: Array, high: Array) -> Array | None:
-        if not self.base._traits.gaps:
-            return None
-        outside = (low >= self._tables.high) | (high <= self._tables.low)
-        return outside | misses(xp, self.base, *self._window(xp, low, high))
-
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution | None:
-        start, stop = self._window(xp, low, high)
-        base = Truncated._assemble(base=self.base, low=start, high=stop)._prepare(xp, 0)
-        restricted = self._with(base=base)._prepare(xp, 0)
-        # The bounds are kept as they were given, unless the mass stops short of them.
-        first, last = base._support(xp)
-        short_low, short_high = self._in_order(xp, first > start, last < stop)
-        low, high = overlap(xp, (low, high), self._support(xp))
-        mass_low, mass_high = restricted._support(xp)
-        low = xp.where(short_low, xp.maximum(mass_low, low), low)
-        high = xp.where(short_high, xp.minimum(mass_high, high), high)
-        return restricted._with(_tables=Ends._assemble(low=low, high=high))
-
-    def _cut(self, xp: Namespace, bound: Array, cuts: Array) -> Array:
-        """Where a bound lies on the base's axis, or NaN if it `cuts` nothing off."""
-        if xp.framework_autodiff:
-            bound = xp.where(cuts, bound, xp.stop_gradient(self._forward(xp, self._centre(xp))))
-        return xp.where(cuts, self._onto_atom(xp, self._backward(xp, bound), bound), math.nan)
 
     def _centre(self, xp: Namespace) -> Array:
         """A point of the base at which the map is safe to differentiate."""
@@ -240,3 +209,37 @@ class Mapped(Wrapper):
             return pulled.function(z) + xp.where(is_atom(xp, self.base, z), 0.0, log_stretch)
 
         return self.base._relative_entropy(xp, pulled._replace(function=stretched))
+
+    class _truncation(Truncation):
+        restricts = True
+
+        def misses(self) -> Array | None:
+            if not self.d.base._traits.gaps:
+                return None
+            outside = (self.low >= self.d._tables.high) | (self.high <= self.d._tables.low)
+            return outside | misses(self.xp, self.d.base, *self._on_base())
+
+        def restricted(self, draws: int) -> Distribution | None:
+            xp, d, (start, stop) = self.xp, self.d, self._on_base()
+            restricted = d._with(base=restrict(xp, d.base, start, stop))._prepare(xp, 0)
+            # The bounds are kept as they were given, unless the mass stops short of them.
+            first, last = restricted.base._support(xp)
+            short_low, short_high = d._in_order(xp, first > start, last < stop)
+            low, high = overlap(xp, (self.low, self.high), d._support(xp))
+            low = xp.where(short_low, xp.maximum(restricted._tables.low, low), low)
+            high = xp.where(short_high, xp.minimum(restricted._tables.high, high), high)
+            return restricted._with(_tables=Ends._assemble(low=low, high=high))
+
+        def _on_base(self) -> tuple[Array, Array]:
+            """The window on the base's axis. A bound that cuts nothing off becomes infinite."""
+            xp, (low, high) = self.xp, self.d._support(self.xp)
+            cuts = self._cut(self.low, self.low > low), self._cut(self.high, self.high < high)
+            a, b = self.d._in_order(xp, *cuts)
+            return xp.where(xp.isnan(a), -math.inf, a), xp.where(xp.isnan(b), math.inf, b)
+
+        def _cut(self, bound: Array, cuts: Array) -> Array:
+            """Where a bound lies on the base's axis, or NaN if it `cuts` nothing off."""
+            xp, d = self.xp, self.d
+            if xp.framework_autodiff:
+                bound = xp.where(cuts, bound, xp.stop_gradient(d._forward(xp, d._centre(xp))))
+            return xp.where(cuts, d._onto_atom(xp, d._backward(xp, bound), bound), math.nan)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from ..._array import Array, Namespace
 from ..._call import atoms, boundaries
 from ..._call.integration import Integral, Integrand
+from ..._call.truncation import Truncation
 from ..._distribution import Distribution
 from ..._numerics.floats import next_below
 from ..._numerics.tails import log_mass_between, lowered, reaches
@@ -26,12 +27,6 @@ class MappedAtoms(Wrapper, built_in=True):
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         return self.mapped._support(xp)
-
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:
-        (a, b), (c, d) = self._preimage(xp, low), self._preimage(xp, high)
-        mirrored = self.mapped._decreasing(xp)
-        base = restrict(xp, self.mapped.base, xp.where(mirrored, c, a), xp.where(mirrored, b, d))
-        return self.mapped._with(base=base)._prepare(xp, 0)
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
         mapped = self.mapped
@@ -115,3 +110,12 @@ class MappedAtoms(Wrapper, built_in=True):
 
     def _relative_entropy(self, xp: Namespace, reference: Integrand) -> Integral:
         return self.mapped._relative_entropy(xp, reference)
+
+    class _truncation(Truncation):
+        restricts = True
+
+        def restricted(self, draws: int) -> Distribution:
+            xp, mapped, mirrored = self.xp, self.d.mapped, self.d.mapped._decreasing(self.xp)
+            (a, b), (c, d) = self.d._preimage(xp, self.low), self.d._preimage(xp, self.high)
+            base = restrict(xp, mapped.base, xp.where(mirrored, c, a), xp.where(mirrored, b, d))
+            return mapped._with(base=base)._prepare(xp, 0)

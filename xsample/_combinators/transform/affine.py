@@ -1,9 +1,9 @@
 from collections.abc import Iterator
-from typing import Any
 
 from ..._array import Array, Namespace
 from ..._call import atoms, boundaries
 from ..._call.closed_forms import mode_range
+from ..._call.truncation import Excess, Truncation
 from ..._distribution import Distribution
 from ..._parameter import Parameter
 from ..._probability import Probability
@@ -59,25 +59,12 @@ class Affine(Mapped, built_in=True):
     def _centre(self, xp: Namespace) -> Array:
         return xp.array(0.0)
 
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution | None:
-        # Mapping the bounds would round away a narrow window, which a smooth base has no need of.
-        return super()._restricted(xp, low, high) if self.base._traits.gaps else None
-
     def _logpdf_of_draw(self, xp: Namespace, u: Probability) -> Array:
         v, log_stretch = u._mirrored(self.scale < 0), xp.log(xp.abs(self.scale))
         if self._traits.atoms:
             on_atom = atoms.is_at(xp, self.base, boundaries.draw(xp, self.base, v))
             log_stretch = xp.where(on_atom, 0.0, log_stretch)
         return boundaries.logpdf_of_draw(xp, self.base, v) - log_stretch
-
-    def _excess(self, xp: Namespace, low: Array, high: Array) -> tuple[Array, Array, Any] | None:
-        window = self._in_order(xp, self._backward(xp, low), self._backward(xp, high))
-        excess = self.base._excess(xp, *window)
-        if excess is None:
-            return None
-        far, below, distance = excess
-        stretched = Affine._assemble(base=distance, loc=xp.array(0.0), scale=xp.abs(self.scale))
-        return far, self._decreasing(xp) ^ below, stretched._prepare(xp, 0)
 
     def _mean(self, xp: Namespace) -> Array:
         return self._forward(xp, self.base._mean(xp))
@@ -97,9 +84,26 @@ class Affine(Mapped, built_in=True):
     def _mode(self, xp: Namespace) -> tuple[Array, Array]:
         return self._in_order(xp, *(self._forward(xp, z) for z in mode_range(xp, self.base)))
 
-    def _lesser_peaks(self, xp: Namespace) -> list[Array]:
-        return [self._forward(xp, z) for z in self.base._lesser_peaks(xp)]
-
     def _without_scale(self, xp: Namespace) -> tuple[Distribution, Array]:
         base, scale = self.base._without_scale(xp)
         return base, scale * xp.abs(self.scale)
+
+    class _truncation(Mapped._truncation):
+        def restricted(self, draws: int) -> Distribution | None:
+            # Mapping the bounds would round away a narrow window, and only gaps call for that.
+            return super().restricted(draws) if self.d.base._traits.gaps else None
+
+        def excess(self) -> Excess | None:
+            if (excess := self._of_base().excess()) is None:
+                return None
+            xp, (far, below, distance) = self.xp, excess
+            wider = Affine._assemble(base=distance, loc=xp.array(0.0), scale=xp.abs(self.d.scale))
+            return far, self.d._decreasing(xp) ^ below, wider._prepare(xp, 0)
+
+        def lesser_peaks(self) -> list[Array]:
+            return [self.d._forward(self.xp, z) for z in self._of_base().lesser_peaks()]
+
+        def _of_base(self) -> Truncation:
+            xp, d = self.xp, self.d
+            window = d._in_order(xp, d._backward(xp, self.low), d._backward(xp, self.high))
+            return d.base._truncation(xp, d.base, *window)

@@ -5,13 +5,15 @@ import math
 
 from ..._array import Array, Namespace
 from ..._call import atoms, boundaries
+from ..._call.integration import Integral, Integrand, integrate, reweighted
 from ..._call.traits import STEP_SLACK, Traits
+from ..._call.truncation import Truncation, fitting
 from ..._distribution import Distribution
 from ..._numerics.floats import overlap
 from ..._numerics.tails import between, between_by_logs, log_mass_between, lowered
 from ..._parameter import Parameter
 from ..._probability import Probability
-from .._wrapper import Wrapper
+from .._wrapper import Reweighted
 from ._modes import modes_between
 
 
@@ -37,29 +39,18 @@ def _within_support(
 def restrict(xp: Namespace, base: Distribution, low: Array, high: Array) -> Distribution:
     """The prepared `base` between two bounds, prepared."""
     low, high = _within_support(xp, base, xp.stop_gradient(low), xp.stop_gradient(high))
-    return base._restricted(xp, low, high) or DiscreteWindow._assemble(
-        base=base, low=low, high=high
-    )
+    restricted = fitting(xp, base, low, high).restricted(0)
+    return restricted or DiscreteWindow._assemble(base=base, low=low, high=high)
 
 
-class DiscreteWindow(Wrapper, built_in=True):
+class DiscreteWindow(Reweighted, built_in=True):
     """What `Truncated` becomes in a call, if its base is discrete."""
 
-    base: Distribution
     low = Parameter()
     high = Parameter()
 
     def _own_traits(self, traits: Traits) -> Traits:
         return traits._replace(step_slack=STEP_SLACK)
-
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:
-        return restrict(xp, self.base, *overlap(xp, (low, high), (self.low, self.high)))
-
-    def _just_below(self, xp: Namespace, x: Array) -> Array:
-        return self.base._just_below(xp, x)
-
-    def _atom_near(self, xp: Namespace, x: Array) -> Array:
-        return atoms.near(xp, self.base, x)
 
     def _ends(self, xp: Namespace) -> tuple[Probability, Probability]:
         return atoms.cdf_below(xp, self.base, self.low), boundaries.cdf(xp, self.base, self.high)
@@ -99,5 +90,15 @@ class DiscreteWindow(Wrapper, built_in=True):
         log_mass = log_mass_between(xp, *self._ends(xp))
         return xp.minimum(boundaries.logpdf(xp, self.base, k) - log_mass, 0.0)
 
+    def _expectation(self, xp: Namespace, integrand: Integrand) -> Integral:
+        return (integrate if self._traits.integer else reweighted)(xp, self, integrand)
+
     def _mode(self, xp: Namespace) -> tuple[Array, Array]:
         return modes_between(xp, self.base, self.low, self.high)
+
+    class _truncation(Truncation):
+        restricts = True
+
+        def restricted(self, draws: int) -> Distribution:
+            bounds = overlap(self.xp, (self.low, self.high), (self.d.low, self.d.high))
+            return restrict(self.xp, self.d.base, *bounds)

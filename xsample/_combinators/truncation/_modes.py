@@ -31,7 +31,7 @@ def modes_between(
     def log_density(x: Array) -> Array:
         return boundaries.logpdf(xp, plain, xp.stop_gradient(xp.array(x)))
 
-    for peak in base._lesser_peaks(xp):
+    for peak in base._truncation(xp, base, low, high).lesser_peaks():
         higher = (peak > low) & (peak < high) & (log_density(peak) > log_density(least))
         least, greatest = (xp.where(higher, peak, x) for x in (least, greatest))
     # If the density is U-shaped, the higher of the two ends wins.

@@ -155,7 +155,7 @@ class RefinedWindow(Window):
 
 
 class ExcessWindow:
-    """A window far in a tail, as a distance from its nearer bound. See `Distribution._excess`."""
+    """A window far in a tail, as a distance from its nearer bound. See `Truncation.excess`."""
 
     def __init__(
         self, xp: Namespace, excess: Distribution, below: Array, low: Array, high: Array

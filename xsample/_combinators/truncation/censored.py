@@ -6,12 +6,13 @@ from ..._backends.inputs import holds_integers
 from ..._call import atoms, boundaries
 from ..._call.integration import Integral, Integrand
 from ..._call.traits import STEP_SLACK, Traits
+from ..._call.truncation import Truncation
 from ..._distribution import Distribution
 from ..._numerics.floats import clamp, is_infinite, next_below
 from ..._parameter import NO_HIGH, NO_LOW, Parameter
 from ..._probability import Probability
 from .._wrapper import Wrapper
-from .truncated import Truncated, misses
+from .truncated import misses, restrict
 
 
 class Censored(Wrapper, built_in=True):
@@ -60,21 +61,6 @@ class Censored(Wrapper, built_in=True):
 
     def _clipped(self, xp: Namespace, x: Array) -> Array:
         return xp.where(x <= self.low, self.low, xp.where(x >= self.high, self.high, x))
-
-    def _base_window(self, xp: Namespace, low: Array, high: Array) -> tuple[Array, Array]:
-        """The values of the base that end up from `low` to `high`."""
-        return xp.where(low <= self.low, -math.inf, low), xp.where(
-            high >= self.high, math.inf, high
-        )
-
-    def _misses(self, xp: Namespace, low: Array, high: Array) -> Array:
-        outside = (low > self.high) | (high < self.low) | (low > high)
-        return outside | misses(xp, self.base, *self._base_window(xp, low, high))
-
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:
-        start, stop = self._base_window(xp, low, high)
-        base = Truncated._assemble(base=self.base, low=start, high=stop)
-        return self._with(base=base._prepare(xp, 0))
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         low, high = self.base._support(xp)
@@ -129,3 +115,18 @@ class Censored(Wrapper, built_in=True):
         return self.base._expectation(
             xp, clipped._replace(breakpoints=[*clipped.breakpoints, *bounds])
         )
+
+    class _truncation(Truncation):
+        restricts = True
+
+        def misses(self) -> Array:
+            outside = (self.low > self.d.high) | (self.high < self.d.low) | (self.low > self.high)
+            return outside | misses(self.xp, self.d.base, *self._on_base())
+
+        def restricted(self, draws: int) -> Distribution:
+            return self.d._with(base=restrict(self.xp, self.d.base, *self._on_base()))
+
+        def _on_base(self) -> tuple[Array, Array]:
+            """The values of the base that end up in the window."""
+            start = self.xp.where(self.low <= self.d.low, -math.inf, self.low)
+            return start, self.xp.where(self.high >= self.d.high, math.inf, self.high)

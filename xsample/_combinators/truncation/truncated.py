@@ -7,25 +7,29 @@ from ..._backends import compiling
 from ..._call import atoms, boundaries
 from ..._call.closed_forms import closed_form
 from ..._call.traits import STEP_SLACK, Traits
+from ..._call.truncation import Truncation, fitting
 from ..._distribution import Distribution
-from ..._families.continuous.normal import Normal
 from ..._numerics.floats import overlap
 from ..._numerics.tails import lowered
 from ..._parameter import NO_HIGH, NO_LOW, Parameter
 from ..._probability import Probability
-from ..._random._source import SMALLEST_TAIL
-from .._wrapper import Wrapper
-from . import _discrete_window, _normal_draws
+from .._wrapper import Reweighted
+from . import _discrete_window
 from ._modes import modes_between
 from ._window import ExcessWindow, RefinedWindow, Window
 
 
+def restrict(xp: Namespace, d: Distribution, low: Array, high: Array) -> Distribution:
+    """The prepared `d` from `low` to `high`, prepared."""
+    return Truncated._assemble(base=d, low=low, high=high)._prepare(xp, 0)
+
+
 def misses(xp: Namespace, d: Distribution, low: Array, high: Array) -> Array:
     """Where the prepared `d` has no mass from `low` to `high`."""
-    known = d._misses(xp, low, high)
-    empty = _misses_between(xp, d, low, high) if known is None else known
+    own = fitting(xp, d, low, high)
+    empty = _misses_between(xp, d, low, high) if (known := own.misses()) is None else known
     # A wrapper may overlook an atom on a bound, but a table does not.
-    if not d._traits.atoms or (known is not None and not d._children()):
+    if not d._traits.atoms or own.table() is not None:
         return empty
     on_atom = atoms.is_at(xp, d, low) | atoms.is_at(xp, d, high)
     return (low > high) | ((empty | (low == high)) & ~on_atom)
@@ -43,7 +47,7 @@ def _misses_between(xp: Namespace, d: Distribution, low: Array, high: Array) -> 
     return empty
 
 
-class Truncated(Wrapper, built_in=True):
+class Truncated(Reweighted, built_in=True):
     """The distribution of a draw from `base`, given that it lies between `low` and `high`.
 
     Between the bounds, the density or mass is the base's, over the probability of that window.
@@ -61,7 +65,6 @@ class Truncated(Wrapper, built_in=True):
     array([0.   , 0.771])
     """
 
-    base: Distribution
     low = Parameter(at_least=-math.inf, at_most=math.inf)
     high = Parameter(at_least=-math.inf, at_most=math.inf)
 
@@ -91,12 +94,11 @@ class Truncated(Wrapper, built_in=True):
         yield empty, "the window from low to high is empty: it must hold some of the base's mass"
 
     def _is_direct(self) -> bool:
-        plain = "_restricted" not in self.base._writes and not self.is_discrete
-        return plain and self.base._is_direct()
+        return not (self.is_discrete or self.base._truncation.restricts) and self.base._is_direct()
 
     def _prepared_base(self, xp: Namespace, draws: int) -> Distribution:
         base = self.base._map_children(lambda child: child._prepared(xp, draws))
-        return base._prepare_for_window(xp, draws, self.low, self.high)
+        return fitting(xp, base, self.low, self.high).prepared(draws)
 
     def _prepared(self, xp: Namespace, draws: int = 0) -> Distribution:
         return self._with(base=self._prepared_base(xp, draws))._prepare(xp, draws)
@@ -104,7 +106,7 @@ class Truncated(Wrapper, built_in=True):
     def _prepare(self, xp: Namespace, draws: int) -> Distribution:
         if self.is_discrete:
             return _discrete_window.restrict(xp, self.base, self.low, self.high)
-        restricted = self.base._restricted(xp, self.low, self.high)
+        restricted = fitting(xp, self.base, self.low, self.high).restricted(draws)
         return restricted or (self._tightened(xp) if self._traits.atoms else self)
 
     def _tightened(self, xp: Namespace) -> Distribution:
@@ -120,30 +122,20 @@ class Truncated(Wrapper, built_in=True):
             bounds[name] = xp.where(moves, atoms.near(xp, self.base, x), bound)
         return self._with(**bounds)
 
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:
-        low, high = overlap(xp, (low, high), (self.low, self.high))
-        return self._with(low=low, high=high)._prepare(xp, 0)
-
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         return overlap(xp, (self.low, self.high), self.base._support(xp))
 
     def _draw_limits(self, xp: Namespace) -> tuple[Array, Array]:
         return overlap(xp, (self.low, self.high), self.base._draw_limits(xp))
 
-    def _is_atom(self, xp: Namespace, x: Array) -> Array:
-        return atoms.is_at(xp, self.base, x)
-
-    def _atom_near(self, xp: Namespace, x: Array) -> Array:
-        return atoms.near(xp, self.base, x)
-
-    def _just_below(self, xp: Namespace, x: Array) -> Array:
-        return self.base._just_below(xp, x)
-
     def _window(self, xp: Namespace) -> RefinedWindow:
         return RefinedWindow(xp, self.base, *self._support(xp))
 
+    def _of_base(self, xp: Namespace, low: Array, high: Array) -> Truncation:
+        return self.base._truncation(xp, self.base, low, high)
+
     def _in_best_window(self, xp: Namespace, window: Window, formula: Callable[[Any], Any]) -> Any:
-        excess = self.base._excess(xp, window.low, window.high)
+        excess = self._of_base(xp, window.low, window.high).excess()
         if excess is None:
             return formula(window)
         far, below, distance = excess
@@ -154,8 +146,8 @@ class Truncated(Wrapper, built_in=True):
         )
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
-        if type(self.base) is Normal and u.floor >= SMALLEST_TAIL and not xp.varies(u.tail):
-            return _normal_draws.draw(xp, self.base.loc, self.base.scale, self.low, self.high, u)
+        if (x := self._of_base(xp, self.low, self.high).quantile(u)) is not None:
+            return x
         window = self._window(xp)
 
         def with_care() -> Array:
@@ -165,7 +157,7 @@ class Truncated(Wrapper, built_in=True):
             return with_care()
         # For draws, the bounds alone decide whether any element needs that care.
         delicate = window.is_delicate(u.floor)
-        if (excess := self.base._excess(xp, window.low, window.high)) is not None:
+        if (excess := self._of_base(xp, window.low, window.high).excess()) is not None:
             delicate = delicate | excess[0]
         return xp.rarely(delicate, with_care, window.plain_quantile(u))
 
@@ -182,22 +174,28 @@ class Truncated(Wrapper, built_in=True):
         return self._in_best_window(xp, self._window(xp), lambda w: w.logpdf(x))
 
     def _has_closed_form(self, name: str) -> bool:
-        if "_window_summaries" in self.base._writes:
-            return True
-        absorbs = "_restricted" in self.base._writes and not self.base._children()
-        return absorbs and self.base._has_closed_form(name)
+        own, base = self.base._truncation, self.base
+        absorbs = own.restricts and not base._children()
+        return own.summarizes or (absorbs and base._has_closed_form(name))
 
     @closed_form
     def _mean(self, xp: Namespace) -> Array:
-        return self.base._window_summaries(xp, *self._support(xp)).mean
+        return self._of_base(xp, *self._support(xp)).summaries().mean
 
     @closed_form
     def _variance(self, xp: Namespace) -> Array:
-        return self.base._window_summaries(xp, *self._support(xp)).variance
+        return self._of_base(xp, *self._support(xp)).summaries().variance
 
     @closed_form
     def _entropy(self, xp: Namespace) -> Array:
-        return self.base._window_summaries(xp, *self._support(xp)).entropy
+        return self._of_base(xp, *self._support(xp)).summaries().entropy
 
     def _mode(self, xp: Namespace) -> tuple[Array, Array]:
         return modes_between(xp, self.base, *self._support(xp))
+
+    class _truncation(Truncation):
+        restricts = True
+
+        def restricted(self, draws: int) -> Distribution:
+            low, high = overlap(self.xp, (self.low, self.high), (self.d.low, self.d.high))
+            return self.d._with(low=low, high=high)._prepare(self.xp, 0)

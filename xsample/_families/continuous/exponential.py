@@ -3,7 +3,7 @@ from typing import Self
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
-from ..._distribution import Distribution
+from ..._call.truncation import Excess, Truncation
 from ..._probability import Probability
 from ...special._log_gamma import gap
 from .._kinds import RateOrScale
@@ -38,9 +38,6 @@ class Exponential(RateOrScale, built_in=True):
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
         return self._log_rate(xp) - self._standardize(x)
 
-    def _excess(self, xp: Namespace, low: Array, high: Array) -> tuple[Array, Array, Distribution]:
-        return self._standardize(low) > 8, False, self
-
     def _mean(self, xp: Namespace) -> Array:
         return self._stretch(1.0)
 
@@ -56,3 +53,7 @@ class Exponential(RateOrScale, built_in=True):
     @closed_form
     def _kl_divergence(self, xp: Namespace, other: Self) -> Array:
         return gap(xp, *self._stretch_over(xp, other))
+
+    class _truncation(Truncation):
+        def excess(self) -> Excess:
+            return self.d._standardize(self.low) > 8, False, self.d

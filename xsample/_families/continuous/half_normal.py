@@ -5,7 +5,7 @@ from typing import Self
 from ..._array import Array, Namespace
 from ..._autodiff import Primitive
 from ..._call.closed_forms import closed_form
-from ..._distribution import Distribution
+from ..._call.truncation import Excess, Truncation
 from ..._numerics.stable import log_ratio
 from ..._numerics.tails import with_safe_log
 from ..._probability import Probability
@@ -45,10 +45,6 @@ class HalfNormal(Scaled, built_in=True):
     def _pdf(self, xp: Namespace, x: Array) -> Array:
         return 2 * _normal.density(xp, x / self.scale) / self.scale
 
-    def _excess(self, xp: Namespace, low: Array, high: Array) -> tuple[Array, Array, Distribution]:
-        start = low / self.scale
-        return start > FAR, False, NormalExcess._assemble(start=start, scale=self.scale)
-
     def _mean(self, xp: Namespace) -> Array:
         return _PEAK * self.scale
 
@@ -65,8 +61,15 @@ class HalfNormal(Scaled, built_in=True):
     def _kl_divergence(self, xp: Namespace, other: Self) -> Array:
         return normal.divergence(xp, 0.0, self.scale, other.scale)
 
-    def _window_summaries(self, xp: Namespace, low: Array, high: Array) -> Summaries:
-        return summaries(xp, xp.array(0.0), self.scale, low, high)
+    class _truncation(Truncation):
+        summarizes = True
+
+        def excess(self) -> Excess:
+            start = self.low / self.d.scale
+            return start > FAR, False, NormalExcess._assemble(start=start, scale=self.d.scale)
+
+        def summaries(self) -> Summaries:
+            return summaries(self.xp, self.xp.array(0.0), self.d.scale, self.low, self.high)
 
 
 def folded_quantile(xp: Namespace, u: Probability) -> Array:

@@ -3,7 +3,7 @@ from typing import Self
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
-from ..._distribution import Distribution
+from ..._call.truncation import Excess, Truncation
 from ..._probability import Probability
 from ...special._log_gamma import exp_gap, ratio_gap
 from .._kinds import LocationScale
@@ -36,11 +36,6 @@ class Laplace(LocationScale, built_in=True):
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
         return -xp.abs(self._standardize(x)) - xp.log(self.scale) - math.log(2)
 
-    def _excess(self, xp: Namespace, low: Array, high: Array) -> tuple[Array, Array, Distribution]:
-        below = high < self.loc
-        far = xp.where(below, self.loc - high, low - self.loc) > 8 * self.scale
-        return far, below, Exponential._assemble(scale=self.scale)
-
     def _breakpoints(self, xp: Namespace) -> list[Array]:
         return [self.loc[..., None]]
 
@@ -61,3 +56,9 @@ class Laplace(LocationScale, built_in=True):
         distance = xp.abs(self.loc - other.loc) / self.scale
         shift = self.scale / other.scale * exp_gap(xp, -distance)
         return ratio_gap(xp, self.scale, other.scale) + shift
+
+    class _truncation(Truncation):
+        def excess(self) -> Excess:
+            loc, scale, below = self.d.loc, self.d.scale, self.high < self.d.loc
+            far = self.xp.where(below, loc - self.high, self.low - loc) > 8 * scale
+            return far, below, Exponential._assemble(scale=scale)

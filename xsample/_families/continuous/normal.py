@@ -2,11 +2,13 @@ from typing import Self
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
-from ..._distribution import Distribution
+from ..._call.truncation import Excess, Truncation
 from ..._probability import Probability
+from ..._random._source import SMALLEST_TAIL
 from ...special import _normal
 from ...special._log_gamma import ratio_gap
 from .._kinds import LocationScale
+from . import _normal_draws
 from ._normal_excess import FAR, NormalExcess
 from ._normal_window import Summaries, summaries
 
@@ -40,11 +42,6 @@ class Normal(LocationScale, built_in=True):
     def _pdf(self, xp: Namespace, x: Array) -> Array:
         return _normal.density(xp, self._standardize(x)) / self.scale
 
-    def _excess(self, xp: Namespace, low: Array, high: Array) -> tuple[Array, Array, Distribution]:
-        below = high < self.loc
-        start = xp.where(below, self.loc - high, low - self.loc) / self.scale
-        return start > FAR, below, NormalExcess._assemble(start=start, scale=self.scale)
-
     def _mean(self, xp: Namespace) -> Array:
         return self.loc
 
@@ -61,8 +58,21 @@ class Normal(LocationScale, built_in=True):
     def _kl_divergence(self, xp: Namespace, other: Self) -> Array:
         return divergence(xp, self.loc - other.loc, self.scale, other.scale)
 
-    def _window_summaries(self, xp: Namespace, low: Array, high: Array) -> Summaries:
-        return summaries(xp, self.loc, self.scale, low, high)
+    class _truncation(Truncation):
+        summarizes = True
+
+        def quantile(self, u: Probability) -> Array | None:
+            if u.floor < SMALLEST_TAIL or self.xp.varies(u.tail):
+                return None
+            return _normal_draws.draw(self.xp, self.d.loc, self.d.scale, self.low, self.high, u)
+
+        def excess(self) -> Excess:
+            loc, scale, below = self.d.loc, self.d.scale, self.high < self.d.loc
+            start = self.xp.where(below, loc - self.high, self.low - loc) / scale
+            return start > FAR, below, NormalExcess._assemble(start=start, scale=scale)
+
+        def summaries(self) -> Summaries:
+            return summaries(self.xp, self.d.loc, self.d.scale, self.low, self.high)
 
 
 def divergence(xp: Namespace, distance: Array, scale: Array, other_scale: Array) -> Array:

@@ -9,6 +9,7 @@ from ..._call.closed_forms import highest
 from ..._call.integration import Integral, Integrand, sum_over
 from ..._call.tables import Sums
 from ..._call.traits import INTEGERS
+from ..._call.truncation import Truncation
 from ..._distribution import Distribution
 from ..._numerics import cumulative
 from ..._parameter import Parameter
@@ -48,25 +49,6 @@ class MassTable(Distribution):
 
     def _is_void(self) -> Array:
         return self.weights == 0
-
-    def _outside(self, xp: Namespace, low: Array, high: Array) -> Array:
-        values = self._values(xp)
-        return (values < low[..., None]) | (values > high[..., None])
-
-    def _prepare_for_window(
-        self, xp: Namespace, draws: int, low: Array, high: Array
-    ) -> Distribution:
-        return self if cumulative.fits(self._table(), low, high) else self._prepare(xp, draws)
-
-    def _misses(self, xp: Namespace, low: Array, high: Array) -> Array | None:
-        if not cumulative.fits(self._table(), low, high):
-            return None
-        return xp.all(self._outside(xp, low, high) | self._is_void(), axis=-1)
-
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution | None:
-        if not cumulative.fits(self._table(), low, high):
-            return None
-        return self._without(xp, self._outside(xp, low, high))
 
     def _without(self, xp: Namespace, cells: Array) -> Distribution:
         """Prepared, with no mass in the masked `cells`."""
@@ -108,3 +90,19 @@ class MassTable(Distribution):
 
     def _expectation(self, xp: Namespace, integrand: Integrand) -> Integral:
         return sum_over(xp, integrand, self._values(xp), self.weights)
+
+    class _truncation(Truncation):
+        restricts = True
+
+        def table(self) -> Array:
+            return self.d._table()
+
+        def misses(self) -> Array:
+            return self.xp.all(self._outside() | self.d._is_void(), axis=-1)
+
+        def restricted(self, draws: int) -> Distribution:
+            return self.d._without(self.xp, self._outside())
+
+        def _outside(self) -> Array:
+            values = self.d._values(self.xp)
+            return (values < self.low[..., None]) | (values > self.high[..., None])

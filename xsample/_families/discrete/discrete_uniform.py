@@ -4,6 +4,7 @@ from typing import Self
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
 from ..._call.traits import INTEGERS
+from ..._call.truncation import Truncation
 from ..._distribution import Distribution
 from ..._parameter import Parameter
 from ..._probability import Probability
@@ -41,9 +42,6 @@ class DiscreteUniform(Distribution, built_in=True):
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         return xp.stop_gradient(self.low), xp.stop_gradient(self.high)
 
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:
-        return self._with(low=low, high=high)
-
     def _count(self, xp: Namespace) -> Array:
         low, high = self._support(xp)
         return high - low + 1
@@ -79,3 +77,9 @@ class DiscreteUniform(Distribution, built_in=True):
     def _kl_divergence(self, xp: Namespace, other: Self) -> Array:
         margins = xp.stop_gradient(self.low - other.low), xp.stop_gradient(other.high - self.high)
         return uniform.divergence(xp, *margins, self._count(xp))
+
+    class _truncation(Truncation):
+        restricts = True
+
+        def restricted(self, draws: int) -> Distribution:
+            return self.d._with(low=self.low, high=self.high)

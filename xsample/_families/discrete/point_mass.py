@@ -1,6 +1,7 @@
 from ..._array import Array, Namespace
 from ..._call.integration import Integral, Integrand, sum_over
 from ..._call.traits import Traits
+from ..._call.truncation import Truncation
 from ..._distribution import Distribution
 from ..._parameter import Parameter
 from ..._probability import Probability
@@ -30,9 +31,6 @@ class PointMass(Distribution, built_in=True):
 
     def _require(self, discrete: bool, asked: str, right: str) -> None:
         pass
-
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution:
-        return self
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         return self.value, self.value
@@ -67,3 +65,9 @@ class PointMass(Distribution, built_in=True):
     def _expectation(self, xp: Namespace, integrand: Integrand) -> Integral:
         value = self.value[..., None]
         return sum_over(xp, integrand, value, xp.ones_like(value))
+
+    class _truncation(Truncation):
+        restricts = True
+
+        def restricted(self, draws: int) -> Distribution:
+            return self.d

@@ -2,6 +2,7 @@ import math
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
+from ..._call.truncation import Truncation
 from ..._distribution import Distribution
 from ..._parameter import Parameter
 from ..._probability import Probability
@@ -80,5 +81,6 @@ class NoncentralChiSquared(Distribution, built_in=True):
     def _mode(self, xp: Namespace) -> Array:
         return xp.where(self.df < 2, 0.0, self._peak(xp))
 
-    def _lesser_peaks(self, xp: Namespace) -> list[Array]:
-        return [self._peak(xp)]
+    class _truncation(Truncation):
+        def lesser_peaks(self) -> list[Array]:
+            return [self.d._peak(self.xp)]

@@ -7,6 +7,7 @@ from ..._call.closed_forms import highest
 from ..._call.integration import leading
 from ..._call.tables import Sums
 from ..._call.traits import Traits
+from ..._call.truncation import Truncation
 from ..._distribution import Distribution
 from ..._numerics import cumulative
 from ..._numerics.floats import clamp, interior, next_below, quotient
@@ -73,32 +74,6 @@ class Histogram(Distribution, built_in=True):
             sums=sums, low=low, high=high, least_draw=least, greatest_draw=greatest
         )
         return self._with(weights=weights / total, _tables=bins)
-
-    def _prepare_for_window(
-        self, xp: Namespace, draws: int, low: Array, high: Array
-    ) -> Distribution:
-        return self if cumulative.fits(self.edges, low, high) else self._prepare(xp, draws)
-
-    def _misses(self, xp: Namespace, low: Array, high: Array) -> Array | None:
-        if not cumulative.fits(self.edges, low, high):
-            return None
-        left, right = self.edges[..., :-1], self.edges[..., 1:]
-        start, stop = xp.maximum(left, low[..., None]), xp.minimum(right, high[..., None])
-        outside = (start > stop) | ((start == stop) & (left < right))
-        return xp.all(outside | (self.weights == 0), axis=-1)
-
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution | None:
-        if not cumulative.fits(self.edges, low, high):
-            return None
-        edges = xp.where(self.edges < low[..., None], low[..., None], self.edges)
-        edges = xp.where(edges > high[..., None], high[..., None], edges)
-        kept, widths = (x[..., 1:] - x[..., :-1] for x in (edges, self.edges))
-        unmoved = xp.where(edges[..., 1:] == self.edges[..., 1:], 1.0, 0.0)
-        shares = xp.where(
-            widths > 0, quotient(xp, kept, xp.where(widths > 0, widths, 1.0)), unmoved
-        )
-        weights = cumulative.summable(xp, self.weights) * shares
-        return self._with(edges=edges, weights=weights)._prepare(xp, 0)
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         return self._tables.low, self._tables.high
@@ -204,3 +179,26 @@ class Histogram(Distribution, built_in=True):
 
     def _breakpoints(self, xp: Namespace) -> list[Array]:
         return [self.edges]
+
+    class _truncation(Truncation):
+        restricts = True
+
+        def table(self) -> Array:
+            return self.d.edges
+
+        def misses(self) -> Array:
+            xp, left, right = self.xp, self.d.edges[..., :-1], self.d.edges[..., 1:]
+            start = xp.maximum(left, self.low[..., None])
+            stop = xp.minimum(right, self.high[..., None])
+            outside = (start > stop) | ((start == stop) & (left < right))
+            return xp.all(outside | (self.d.weights == 0), axis=-1)
+
+        def restricted(self, draws: int) -> Distribution:
+            xp, d, low, high = self.xp, self.d, self.low[..., None], self.high[..., None]
+            edges = xp.where(d.edges < low, low, d.edges)
+            edges = xp.where(edges > high, high, edges)
+            kept, widths = (x[..., 1:] - x[..., :-1] for x in (edges, d.edges))
+            unmoved = xp.where(edges[..., 1:] == d.edges[..., 1:], 1.0, 0.0)
+            shares = quotient(xp, kept, xp.where(widths > 0, widths, 1.0))
+            weights = cumulative.summable(xp, d.weights) * xp.where(widths > 0, shares, unmoved)
+            return d._with(edges=edges, weights=weights)._prepare(xp, 0)

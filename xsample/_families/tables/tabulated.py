@@ -4,6 +4,7 @@ from ..._array import Array, Formula, Namespace
 from ..._call.closed_forms import highest
 from ..._call.tables import Sums
 from ..._call.traits import Traits
+from ..._call.truncation import Truncation
 from ..._distribution import Distribution
 from ..._numerics import cumulative
 from ..._numerics.floats import clamp, interior, overlap, per_unit, quotient
@@ -71,30 +72,6 @@ class Tabulated(Distribution, built_in=True):
         low, high = (xp.lookup(self.x, end) for end in cumulative.occupied(xp, sums))
         cells = _Cells._assemble(sums=sums, low=low, high=high, per_width=per_width)
         return self._with(density=density / total, _tables=cells)
-
-    def _prepare_for_window(
-        self, xp: Namespace, draws: int, low: Array, high: Array
-    ) -> Distribution:
-        return self if cumulative.fits(self.x, low, high) else self._prepare(xp, draws)
-
-    def _misses(self, xp: Namespace, low: Array, high: Array) -> Array | None:
-        if not cumulative.fits(self.x, low, high):
-            return None
-        start = xp.maximum(self.x[..., :-1], low[..., None])
-        return self._is_empty(xp, start, xp.minimum(self.x[..., 1:], high[..., None]))
-
-    def _restricted(self, xp: Namespace, low: Array, high: Array) -> Distribution | None:
-        if not cumulative.fits(self.x, low, high):
-            return None
-        # Points outside the window move onto its ends, and their cells are left with no width.
-        x, density = self.x, cumulative.summable(xp, self.density)
-        first, last = xp.stop_gradient(x[..., :1]), xp.stop_gradient(x[..., -1:])
-        low, high = overlap(xp, (low[..., None], high[..., None]), (first, last))
-        cells = _Cells._assemble(high=last)
-        rows = self._with(x=x[..., None, :], density=density[..., None, :], _tables=cells)
-        for end, outside in ((low, x < low), (high, x > high)):
-            x, density = xp.where(outside, end, x), xp.where(outside, rows._at(xp, end)[1], density)
-        return self._with(x=x, density=density)._prepare(xp, 0)
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         return self._tables.low, self._tables.high
@@ -173,6 +150,27 @@ class Tabulated(Distribution, built_in=True):
 
     def _breakpoints(self, xp: Namespace) -> list[Array]:
         return [self.x]
+
+    class _truncation(Truncation):
+        restricts = True
+
+        def table(self) -> Array:
+            return self.d.x
+
+        def misses(self) -> Array:
+            xp, x, low, high = self.xp, self.d.x, self.low[..., None], self.high[..., None]
+            return self.d._is_empty(xp, xp.maximum(x[..., :-1], low), xp.minimum(x[..., 1:], high))
+
+        def restricted(self, draws: int) -> Distribution:
+            """Points outside the window move onto its ends, and leave their cells no width."""
+            xp, x, f = self.xp, self.d.x, cumulative.summable(self.xp, self.d.density)
+            first, last = xp.stop_gradient(x[..., :1]), xp.stop_gradient(x[..., -1:])
+            low, high = overlap(xp, (self.low[..., None], self.high[..., None]), (first, last))
+            cells = _Cells._assemble(high=last)
+            rows = self.d._with(x=x[..., None, :], density=f[..., None, :], _tables=cells)
+            for end, outside in ((low, x < low), (high, x > high)):
+                x, f = xp.where(outside, end, x), xp.where(outside, rows._at(xp, end)[1], f)
+            return self.d._with(x=x, density=f)._prepare(xp, 0)
 
 
 def _in_unit(xp: Namespace, width: Array, per_width: Array) -> Array:

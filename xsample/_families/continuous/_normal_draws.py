@@ -9,10 +9,10 @@ import math
 
 from ..._array import Array, Namespace
 from ..._autodiff import Primitive
-from ..._families.continuous._normal_excess import excess_of, integrated
 from ..._numerics.tails import between
 from ..._probability import Probability
 from ...special import _normal
+from ._normal_excess import excess_of, integrated
 
 # Tuned. A window is narrow if it holds less than about this share of its tail.
 _NARROW = {32: 2.0**-4, 64: 2.0**-8}
