@@ -109,6 +109,34 @@ def test_a_table_keeps_the_far_tail():
     np.testing.assert_allclose(from_scipy(frozen).iccdf(1e-18), frozen.isf(1e-18), rtol=1e-7)
 
 
+@pytest.mark.parametrize(("dfn", "dfd", "nc"), [(3, 10, 3), (5, 5, 20), (30, 4.5, 100)])
+def test_a_density_that_cancels_far_out_keeps_its_moments(dfn, dfd, nc):
+    variance = ((dfn + nc) ** 2 + (dfn + 2 * nc) * (dfd - 2)) / (dfd - 2) ** 2 / (dfd - 4)
+    found = from_scipy(stats.ncf(dfn, dfd, nc)).variance()
+    np.testing.assert_allclose(found, 2 * (dfd / dfn) ** 2 * variance, rtol=1e-6)
+
+
+def test_a_heavy_tail_that_cancels_is_not_cut():
+    d = from_scipy(stats.ncf(3, 2.5, 3))
+    assert d.support()[1] == d.variance() == np.inf
+
+
+@pytest.mark.parametrize(
+    "shape", [-0.1, *[pytest.param(x, marks=pytest.mark.slow) for x in (-2.0, 0.14)]]
+)
+def test_a_quantile_function_is_used_where_the_cdf_has_a_floor(shape):
+    d, p = from_scipy(stats.tukeylambda(shape)), np.array([1e-30, 1e-15, 1e-5, 0.3])
+    true = (p**shape - (1 - p) ** shape) / shape
+    np.testing.assert_allclose([d.icdf(p), -d.iccdf(p)], [true, true], rtol=1e-7)
+
+
+def test_a_nan_far_out_is_no_reason_to_refuse():
+    mean = 2.8 * 10 * mpmath.gamma(99.5) / mpmath.gamma(100)
+    true = [float(mean), float(200 * (1 + 2.8**2) / 198 - mean**2)]
+    d = from_scipy(stats.nct(200, 2.8))
+    np.testing.assert_allclose([d.mean(), d.variance()], true, rtol=1e-8)
+
+
 def test_a_long_discrete_tail_is_not_cut():
     d = from_scipy(stats.zipf(2.5))
     k = np.array([10, 16385, 16386, 16387, 10**5, 10**7])

@@ -2,17 +2,19 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from .._array import Array
+from .._backends.numpy import HOST
 from .._distribution import Distribution
 from .._families.discrete.empirical import Empirical
 from .._families.tables.histogram import Histogram
 from .._inversion._builders import from_cdf, from_logpdf
+from .._numerics.roots import find_step
 from ._count_table import count_table
 from ._scipy_families import CLASSES, FAMILIES, placed
 
@@ -23,6 +25,11 @@ _AGREEMENT = 1e-8
 _DENSITY_POINTS = 50_000
 # Further out, a square overflows and can make a formula return nonsense. Tables extrapolate there.
 _FAR = 1e100
+# Further out, `x + 1` soon rounds to `x`, and a density that is zero has cancelled, not ended.
+_CANCELLED = 1e14
+# Where a quantile function is asked whether it keeps its lower tail, and a CDF whether it does.
+_REMOTE_PROBABILITIES = (1.002e-19, 1.001e-19, 1e-19)
+_LEAST_TAIL = 1e-100  # to which a quantile function is followed
 # SciPy's densities for these are numerical derivatives or integrals: slow, and good to few digits.
 _COSTLY = ("ksone", "kstwo", "levy_stable", "studentized_range")
 
@@ -77,7 +84,9 @@ def _from_frozen(frozen: Any) -> Distribution:
     if stock and dist.name in _COSTLY:
         table = from_cdf(_Rationed(standard.cdf), standard.support(), backend="numpy", tol=1e-7)
         return placed(table, loc, scale)
-    return placed(_quantile_table(standard, standard.sf, standard.support()), loc, scale)
+    own = type(dist)._ppf is not stats.rv_continuous._ppf  # the default searches the CDF
+    icdf = standard.ppf if own else None
+    return placed(_table(standard, standard.sf, icdf, standard.isf), loc, scale)
 
 
 def _from_random_variable(variable: Any) -> Distribution:
@@ -86,22 +95,57 @@ def _from_random_variable(variable: Any) -> Distribution:
             return family(*[_plain(getattr(variable, parameter)) for parameter in parameters])
     if any(base.__name__ == "DiscreteDistribution" for base in type(variable).__mro__):
         return count_table(variable)
-    return _quantile_table(variable, variable.ccdf, variable.support())
+    return _table(variable, variable.ccdf, variable.icdf, variable.iccdf)
 
 
-def _quantile_table(frozen: Any, ccdf: Any, support: tuple[Array, Array]) -> Distribution:
+def _table(frozen: Any, ccdf: Any, icdf: Any, iccdf: Any) -> Distribution:
     """From the density if that can be done: many of SciPy's CDFs are slow or lose their tails."""
-    support = (_plain(support[0]), _plain(support[1]))
+    support = [_plain(end) for end in frozen.support()]
+    if icdf is not None and _reaches_further(frozen, icdf):
+        cdf, ccdf = _implied_tails(frozen, icdf, iccdf)
+        return from_cdf(cdf, support, ccdf=ccdf, backend="numpy")
     with contextlib.suppress(ValueError):
         table = from_logpdf(_Rationed(frozen.logpdf, _DENSITY_POINTS), support, backend="numpy")
-        x = table.icdf(np.reshape(_CHECKED_PROBABILITIES, (-1, *[1] * len(table.batch_shape))))
+        x = table.icdf(_column(_CHECKED_PROBABILITIES, frozen))
         if np.all(np.abs(frozen.cdf(x) - table.cdf(x)) <= _AGREEMENT):
             return table
     return from_cdf(_Rationed(frozen.cdf), support, ccdf=_Rationed(ccdf), backend="numpy")
 
 
+def _column(values: Sequence[float], frozen: Any) -> Array:
+    return np.reshape(values, (-1, *[1] * np.ndim(frozen.support()[0])))
+
+
+def _reaches_further(frozen: Any, icdf: Any) -> bool:
+    """Whether SciPy's quantile function keeps a tail that its density and its CDF have lost."""
+    p = _column(_REMOTE_PROBABILITIES, frozen)
+    try:
+        x = icdf(p)
+    except ArithmeticError:
+        return False
+    slopes = np.diff(x, axis=0) / np.diff(p, axis=0)
+    smooth = np.abs(slopes[0] / slopes[1] - 1) < 0.05  # a search of a noisy CDF is not
+    misses = frozen.pdf(x[1]) * slopes.mean(axis=0) - 1, frozen.cdf(x[1]) / p[1] - 1
+    return bool(np.any(smooth & ~np.any(np.abs(misses) < 0.01, axis=0)))
+
+
+def _implied_tails(frozen: Any, icdf: Any, iccdf: Any) -> tuple[Any, Any]:
+    """The CDF of a quantile function, and its complement."""
+    p = _column((2.0**-40, 2.0**-10, 0.25, 0.5), frozen)
+    low, high = icdf(p), icdf(1 - p)
+    # SciPy's `iccdf` is often `icdf(1 - q)`, which has lost the tail. A symmetric law needs none.
+    symmetric = np.allclose(2 * low[-1] - low, high, 1e-12, 1e-12)
+    upper = (lambda q: 2 * low[-1] - icdf(q)) if symmetric else iccdf
+
+    def tail(passes: Callable[[Array], Array]) -> Array:
+        p = find_step(HOST["float64"], passes, _LEAST_TAIL, 1.0, whole=False)
+        return np.where(p > _LEAST_TAIL, p, 0.0)
+
+    return (lambda x: tail(lambda p: icdf(p) > x)), (lambda x: tail(lambda q: upper(q) <= x))
+
+
 class _Rationed:
-    """A function of SciPy's, kept from where it may overflow, and from too many `points`."""
+    """A function of SciPy's, NaN where it may overflow or cancel, and kept from many `points`."""
 
     def __init__(self, function: Callable[[Array], Array], points: float = math.inf) -> None:
         self.function, self.points = function, points
@@ -111,4 +155,5 @@ class _Rationed:
         if self.points < 0:
             raise ValueError("the function is too noisy")
         near = np.abs(x) < _FAR
-        return np.where(near, self.function(np.where(near, x, 0.0)), math.nan)
+        values = self.function(np.where(near, x, 0.0))
+        return np.where(near & ((values > -math.inf) | (np.abs(x) < _CANCELLED)), values, math.nan)

@@ -103,7 +103,7 @@ class Fit:
         ends, has_tail = pieces.outermost(), masses.beyond > 0
         grows = xp.where(_rows.take(xp, pieces.span, ends) > 0, 1.0, -1.0)
         outward = grows * _rows.constant(xp, [-1.0, 1.0])
-        slopes = xp.where(has_tail, outward * ENDLESS / masses.powers, 0.0)
+        slopes = xp.where(has_tail, outward * ENDLESS / self._powers(), 0.0)
         lines = xp.stack([slopes] + [xp.zeros_like(slopes)] * (DEGREE - 1))
         coefficients = xp.concat(
             [lines[..., :1], self.coefficients * span, lines[..., 1:]], axis=-1
@@ -137,6 +137,33 @@ class Fit:
             normalised = xp.concat([constant - _rows.log(xp, self.total), rest], axis=0)
             fields["log_density"] = _interleaved(xp, normalised)
         return fields
+
+    def _powers(self) -> Array:
+        """Of the two extrapolated tails.
+
+        A density that cancels or oscillates is ragged far out, where the last piece's slope means
+        nothing. The tail's mass still shows its power, between 1/2 and 3/4 of the table's depth.
+        """
+        xp, pieces, masses, frame = self.xp, self.pieces, self.masses, self.pieces.frame
+        if masses.log_density is None:
+            return masses.powers
+        ragged = masses.error > 1e-3 * self.mass * self.total + masses.noise
+        distances = xp.log(frame.distance(xp, xp.stop_gradient(pieces.edges)))
+        powers = []
+        for side, (tails, innermost, end) in enumerate(
+            [(self.below, _rows.last, frame.low), (self.above, _rows.first, frame.high)]
+        ):
+            logs = _rows.log(xp, xp.stop_gradient(tails))
+            least = logs[:, -1:] if side else logs[:, :1]
+            inner, outer = (innermost(xp, logs <= share * least) for share in (0.5, 0.75))
+            fall, run = (
+                _rows.take(xp, v, inner) - _rows.take(xp, v, outer) for v in (logs, distances)
+            )
+            remote = xp.maximum(logs[:, 1:], logs[:, :-1]) <= 0.75 * least
+            doubtful = xp.any(ragged & remote, axis=-1, keepdims=True) & xp.isinf(end)
+            doubtful = doubtful & (least < math.log(pieces.resolution.eps)) & (fall > 0) & (run < 0)
+            powers.append(xp.where(doubtful, -fall / run, masses.powers[:, side : side + 1]))
+        return _rows.join(xp, *powers)
 
     def _levels(self) -> dict[str, Array]:
         xp = self.xp

@@ -23,6 +23,10 @@ def count(xp: Namespace, mask: Array) -> Array:
     return xp.sum(xp.astype(mask, xp.int32), axis=-1, keepdims=True, dtype=xp.int32)
 
 
+def indices(xp: Namespace, rows: Array) -> Array:
+    return xp.arange(rows.shape[-1], device=xp.device)
+
+
 def first(xp: Namespace, mask: Array) -> Array:
     """The first place in each row where `mask` holds."""
     return xp.argmax(xp.astype(mask, xp.int8), axis=-1, keepdims=True)

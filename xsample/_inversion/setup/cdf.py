@@ -8,10 +8,10 @@ from . import _rows
 from ._fit import is_indivisible
 from ._pieces import Frame, Masses, Pieces, roughness
 from ._rules import rules
-from .source import NEGLIGIBLE, Source
+from .source import BULK, FAR, NEGLIGIBLE, Source
 
 _FEATURES = [[-4.0], [0.0], [4.0]]  # the log odds of the quantiles that are looked for
-_DECREASES = "the CDF decreases at {}"
+_DECREASES = "the CDF decreases at {}. If that is noise, give a larger tol"
 _SHORT = "the CDF must rise from 0 to 1 across the support, but falls short at {}"
 _NAN = "the CDF is NaN at {}"
 
@@ -22,14 +22,39 @@ class Cumulative(Source):
     def scan_values(self, x: Array) -> Array:
         xp = self.xp
         tails = xp.stop_gradient(self.function(xp, x))
-        logs = xp.log(xp.where(tails > -64 * self.resolution.eps, xp.maximum(tails, 0.0), math.nan))
+        logs = xp.log(xp.where(tails > -self.slack, xp.maximum(tails, 0.0), math.nan))
         return logs[0] - logs[1]
 
     def is_blank(self, values: Array) -> Array:
         return self.xp.zeros_like(values[..., :1], dtype=self.xp.bool)
 
     def _rising(self, values: Array) -> Array:
-        return self.xp.running_maximum(self.xp.where(self.xp.isnan(values), -math.inf, values))
+        """From where the CDF last leaves 0 before it reaches 1: far out it may be anything."""
+        xp, index, deep = self.xp, _rows.indices(self.xp, values), -math.log(self.slack)
+        arrival = -_rows.largest(xp, xp.where(values > deep, -index, -values.shape[-1]))
+        departure = _rows.largest(xp, xp.where((values < -deep) & (index < arrival), index, 0))
+        return xp.running_maximum(
+            xp.where(xp.isnan(values) | (index < departure), -math.inf, values)
+        )
+
+    def _trust(self, depth: Array, coarse: Array, endless: Array) -> tuple[Array, Array]:
+        """Where a tail is lost in the function's errors, and where it is nearly so.
+
+        `depth` runs outward. A tail is followed until it is NaN, rises, or stays level for ever.
+        """
+        xp, index = self.xp, _rows.indices(self.xp, depth)
+        tail = xp.exp(-depth)
+        least = -xp.running_maximum(xp.where(xp.isnan(tail), -1.0, -tail))
+        rounding = least / 16 + xp.where(coarse, 4 * self.resolution.eps, self.resolution.tiny)
+        floor = endless & (tail > 0) & (tail == tail[:, -1:]) & (tail == tail[:, -16:-15])
+        faults = (least < self.slack) & (floor | ~(tail <= least + rounding))
+        fault = -_rows.largest(xp, xp.where(faults, -index, -depth.shape[-1] - 1))
+        lost = index >= fault
+        noise = _rows.take(xp, xp.where((tail < self.slack) & ~floor, tail - least, least), fault)
+        noise = xp.where(xp.any(lost & ~xp.isnan(tail), axis=-1, keepdims=True), noise, 0.0)
+        return lost | (tail < 8 * noise), (tail < 64 * noise) | (
+            (index == fault - 1) & (tail < self.slack)
+        )
 
     def features(self, values: Array) -> Array | None:
         index, done = self.focus(values[:, None, :])
@@ -54,6 +79,11 @@ class Cumulative(Source):
         coarse = [
             ~xp.any(side & telling & ~whole, axis=-1, keepdims=True) for side in (lower, ~lower)
         ]
+        median = _rows.count(xp, self._rising(values) < 0)
+        above = _rows.indices(xp, x) >= median
+        outward = xp.flip(xp.where(above, 0.0, -values), axis=-1), xp.where(above, values, 0.0)
+        sides = map(self._trust, outward, coarse, map(xp.isinf, (frame.low, frame.high)))
+        lost, faint = (xp.flip(a, axis=-1) | b for a, b in zip(*sides, strict=True))
         coarse = xp.where(lower, *coarse)
         # No power law continues a staircase: it is followed for as long as the function shows it.
         treads = (values[:, 1:] == values[:, :-1]) & (tail[:, 1:] < eps**0.4)
@@ -62,23 +92,22 @@ class Cumulative(Source):
         coarse = coarse & ~(xp.where(lower, *stairs) & (distance > frame.spread))
         # Close to a finite end, a power law is nearer the truth than such a tail is.
         nearness = xp.maximum(tail, distance / frame.spread) / eps**0.5
-        live = (depth < self.deepest) & ~(coarse & ((tail < 16 * eps) | (nearness < 1)))
+        live = (depth < self.deepest) & ~lost & ~(coarse & ((tail < 16 * eps) | (nearness < 1)))
         negligible = (depth > NEGLIGIBLE[self.resolution.bits]) | (
             coarse & ((tail < eps**0.7) | (nearness < 16))
         )
-        start, stop = self._cuts(frame, x, distance, live, negligible)
+        start, stop = self._cuts(frame, x, distance, live, negligible | faint)
         # A CDF may go from 0 to 1 in one jump.
-        median = _rows.count(xp, self._rising(values) < 0)
         crosses = xp.any(live, axis=-1, keepdims=True)
         start = xp.where(crosses & (start < median), start, median - 1)
         stop = xp.where(crosses & (stop > median), stop, xp.maximum(median, start + 2))
 
         p = 1 / (1 + xp.exp(xp.clip(-values, -80.0, 80.0)))
         tabulated = (x >= _rows.take(xp, x, start)) & (x <= _rows.take(xp, x, stop))
-        near = (distance < 16 * frame.spread) & (distance > 1e-4 * frame.spread)
+        near = (distance < BULK * frame.spread) & (distance > 1e-4 * frame.spread)
         ahead = xp.running_maximum(xp.where(xp.isnan(p) | ~(tabulated | near), 0.0, p))
         falls = (tabulated | near)[:, 1:] & (
-            p[:, 1:] < xp.minimum(ahead[:, 1:] - eps**0.6, p[:, :-1])
+            p[:, 1:] < xp.minimum(ahead[:, 1:] - max(eps**0.6, 4 * self.slack), p[:, :-1])
         )
         invalid = _rows.refuse(xp, falls, x[:, 1:], _DECREASES)
         stray = xp.isnan(values) & (tabulated | near)
@@ -86,9 +115,8 @@ class Cumulative(Source):
         # A jump at a finite end shows only at the end itself.
         finite = xp.isfinite(frame.high)
         end = xp.where(finite, frame.high, x[:, -1:])
-        short = xp.where(
-            finite, self.scan_values(end) < -0.4 * math.log(eps), median == x.shape[-1]
-        )
+        short = self.scan_values(end) < -math.log(max(eps**0.4, self.slack))
+        short = xp.where(finite, short & ~lost[:, -1:], median == x.shape[-1])
         invalid = invalid | _rows.refuse(xp, short, end, _SHORT)
         invalid = invalid | _rows.refuse(xp, (median == 0) & xp.isinf(frame.low), x[:, :1], _SHORT)
         return xp.where(live, depth, self.deepest), start, stop, invalid
@@ -112,7 +140,10 @@ class Cumulative(Source):
         p, q = xp.maximum(values[0], 0.0), xp.maximum(values[1], 0.0)
         lower = p[-1] < q[0]
         risen = xp.where(lower, p - p[0], q[0] - q)
-        invalid = invalid | _rows.refuse(xp, risen[1:] < risen[:-1] - eps**0.6, x[1:], _DECREASES)
+        falls = xp.stop_gradient(risen[:-1] - risen[1:])
+        invalid = invalid | _rows.refuse(
+            xp, falls > max(eps**0.6, 4 * self.slack), x[1:], _DECREASES
+        )
         mass = xp.maximum(risen[-1], 0.0)
         risen = pieces.at_exact_nodes(x, risen)
         cells = xp.maximum(risen[1:] - risen[:-1], 0.0)
@@ -125,22 +156,25 @@ class Cumulative(Source):
         # The function may round x too, but that must not explain a jump away.
         blur = xp.where(rough < mass / 256, pieces.size * _rows.ratio(xp, mass, pieces.width), 0.0)
         noise = 8 * eps * rounding + xp.minimum(4 * eps * blur, 16 * rough)
+        noise = xp.maximum(noise, 4 * xp.max(falls, axis=0))
 
         ends = pieces.outermost()
         beyond = _rows.join(xp, p[0, :, :1], q[-1, :, -1:])
-        span = xp.abs(_rows.take(xp, pieces.span, ends))
-        gain = xp.log1p(xp.minimum(_rows.ratio(xp, _rows.take(xp, mass, ends), beyond), 1 / eps))
+        span, last = xp.abs(_rows.take(xp, pieces.span, ends)), _rows.take(xp, mass, ends)
+        gain = xp.log1p(xp.minimum(_rows.ratio(xp, last, beyond), 1 / eps))
         infinite = xp.isinf(_rows.join(xp, pieces.frame.low, pieces.frame.high))
-        stuck = infinite & (gain < 1e-4 * span) & (beyond > eps**0.7)
+        far = xp.abs(pieces.extremes()) > FAR[self.resolution.bits]
+        stuck = infinite & far & (gain < 1e-4 * span) & (beyond > self.slack)
         invalid = invalid | _rows.refuse(xp, stuck, pieces.extremes(), _SHORT)
         # No gain means a jump at a finite end, which a vanishing power reproduces.
         powers = xp.maximum(gain / span, 1e-20)
-        powers = xp.where(infinite & (gain == 0), self._across_steps(pieces, p, q, beyond), powers)
-        error = xp.zeros_like(mass)
-        return Masses(cells, error, noise, invalid, beyond, powers, xp.zeros_like(beyond))
+        ragged = (gain == 0) | (~far & ((gain < 0.02) | (_rows.take(xp, rough, ends) > last / 256)))
+        powers = xp.where(infinite & ragged, self._across_steps(pieces, p, q, beyond), powers)
+        doubt = xp.where(infinite & ~far, xp.clip(beyond / 2 - 32 * eps, 0.0, self.slack), 0.0)
+        return Masses(cells, xp.zeros_like(mass), noise, invalid, beyond, powers, doubt)
 
     def _across_steps(self, pieces: Pieces, p: Array, q: Array, beyond: Array) -> Array:
-        """The powers of tails whose last piece is flat, from where they were several times more."""
+        """The powers of tails that end in steps or noise, from where they were 8 times more."""
         xp = self.xp
         p, q, beyond, edges = map(xp.stop_gradient, (p[-1], q[0], beyond, pieces.edges))
         inner = _rows.join(

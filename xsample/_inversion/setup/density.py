@@ -8,7 +8,7 @@ from . import _rows
 from ._guards import Guards
 from ._pieces import Frame, Masses, Pieces
 from ._quadrature import Quadrature
-from .source import NEGLIGIBLE, Source
+from .source import BULK, NEGLIGIBLE, Source
 
 _TRACED_PEAKS, _MOST_PEAKS = 4, 1024
 _NOT_INTEGRABLE = "the density is not integrable: its mass does not die away near {}"
@@ -30,6 +30,10 @@ class Density(Source):
 
     def _is_negative(self, values: Array) -> Array:
         return values < 0
+
+    def _underflows(self, values: Array) -> Array:
+        """Where the next value of a falling tail may be too small for the floats."""
+        return values < 4096 * self.resolution.tiny
 
     def _usable_log(self, values: Array) -> Array:
         logs = self._log(values)
@@ -82,13 +86,21 @@ class Density(Source):
         depth = _rows.largest(xp, xp.where(finite, heights, -math.inf)) - heights
         live = finite & (depth < self.deepest) & ~negative
         invalid = _rows.refuse(xp, negative & (depth < self._rounding_depth), x, _NEGATIVE)
-        start, stop = self._cuts(frame, x, distance, live, depth > negligible)
+        # Once the mass is gone, a NaN ends what is known of a tail.
+        faint = ~(live & (depth < -math.log(self.slack)))
+        index, unknown = _rows.indices(xp, x), xp.isnan(heights)
+        before = xp.where(unknown & (index < _rows.first(xp, ~faint)), index, -2)
+        after = xp.where(unknown & (index > _rows.last(xp, ~faint)), index, 2 * x.shape[-1])
+        first, last = _rows.largest(xp, before) + 1, -_rows.largest(xp, -after) - 1
+        live = live & (index >= first) & (index <= last)
+        gives_out = (faint & ((index == first) | (index == last))) | self._underflows(values)
+        start, stop = self._cuts(frame, x, distance, live, (depth > negligible) | gives_out)
         # Formulas overflow far out in a tail or next to an end. Once the mass is gone, no matter.
-        remote = (distance > 16 * frame.spread) | (distance < 1e-4 * frame.spread)
+        remote = (distance > BULK * frame.spread) | (distance < 1e-4 * frame.spread)
         tabulated = (x >= _rows.take(xp, x, start)) & (x <= _rows.take(xp, x, stop))
         blank = ~xp.any(live, axis=-1, keepdims=True)
         matters = (tabulated | ~remote) & (self.avoid(frame, x) == x)  # but not at a listed pole
-        invalid = invalid | _rows.refuse(xp, xp.isnan(heights) & matters, x, _NAN)
+        invalid = invalid | _rows.refuse(xp, unknown & matters, x, _NAN)
         invalid = invalid | _rows.refuse(
             xp, (heights == math.inf) & (matters | blank), x, _INFINITE
         )
@@ -104,7 +116,7 @@ class Density(Source):
     @property
     def _rounding_depth(self) -> float:
         """A negative value that is this deep is a zero, badly rounded."""
-        return -math.log(16 * self.resolution.eps)
+        return -math.log(self.slack / 4)
 
     def _guards(self, frame: Frame) -> Guards | None:
         given = self.breakpoints.shape[-1]
@@ -172,6 +184,9 @@ class Density(Source):
 class LogDensity(Density):
     def _log(self, values: Array) -> Array:
         return values
+
+    def _underflows(self, values: Array) -> Array:
+        return False
 
     def _relative_rounding(self, logs: Array) -> Array:
         return self.xp.minimum(self.resolution.eps * self.xp.abs(logs), 2.0)

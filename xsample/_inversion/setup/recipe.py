@@ -88,9 +88,9 @@ class Recipe:
             zero = self._rows(xp, self.function.zero)
             low, high = low + zero, high + zero
         moving = carries_derivatives(self.low) or carries_derivatives(self.high)
-        resolution = self.function.xp.precision
+        resolution, varies = self.function.xp.precision, self.function.varies
         source = self.kind(
-            xp, self.evaluate, resolution, breakpoints, center, self.function.varies, moving
+            xp, self.evaluate, resolution, self.tol, breakpoints, center, varies, moving
         )
         return source, scan(source, low, high, _rows.join(xp, center, breakpoints), pieces)
 
@@ -167,8 +167,8 @@ class Recipe:
         ]
         if moving:
             edges = _following(xp, edges, _rows.join(xp, *moving), frame.spread)
-        source = self.kind(xp, self.evaluate, xp.precision, breakpoints)
-        settings = (self.kind, self.function.batch_shape)
+        source = self.kind(xp, self.evaluate, xp.precision, self.tol, breakpoints)
+        settings = (self.kind, self.tol, self.function.batch_shape)
         x = xp.run(Program(_nodes, settings), (), [edges, breakpoints, *frame])
         # Where a function is zero its derivative is often NaN, so a better point stands in.
         values = xp.stop_gradient(source.evaluate(xp.stop_gradient(x)))
@@ -191,26 +191,26 @@ def _following(xp: Namespace, edges: Array, places: Array, spread: Array) -> Arr
     return xp.straight_through(xp.where(close, nearest, 0.0), edges)
 
 
-def _parts(xp: Backend, kind: type[Source], args: Sequence[Array]) -> tuple[Source, Pieces]:
-    edges, breakpoints, *columns = args
+def _parts(xp: Backend, settings: Any, args: Sequence[Array]) -> tuple[Source, Pieces]:
+    (kind, tol, _), (edges, breakpoints, *columns) = settings, args
     frame = Frame(*map(xp.stop_gradient, columns))
-    source = kind(xp, None, xp.precision, breakpoints)  # type: ignore[arg-type]
+    source = kind(xp, None, xp.precision, tol, breakpoints)
     return source, Pieces(xp, frame, edges, xp.precision)
 
 
 def _nodes(xp: Backend, settings: Any, shape: Shape, args: Sequence[Array]) -> Array:
-    source, pieces = _parts(xp, settings[0], args)
+    source, pieces = _parts(xp, settings, args)
     return source.nodes(pieces)
 
 
 def _fields(xp: Backend, settings: Any, shape: Shape, args: Sequence[Array]) -> dict[str, Array]:
-    (kind, batch), (x, values, invalid, *rest) = settings, args
-    source, pieces = _parts(xp, kind, rest)
+    x, values, invalid, *rest = args
+    source, pieces = _parts(xp, settings, rest)
     masses = source.masses(pieces, x, values)
     fields = Fit(xp, pieces, masses._replace(invalid=masses.invalid | invalid)).fields()
     for name, end in zip(("low", "high"), rest[2:4], strict=True):
         fields[name] = xp.where(fields[name] == end, end, fields[name])
-    return _shaped(xp, fields, batch)
+    return _shaped(xp, fields, settings[-1])
 
 
 def _shaped(xp: Namespace, fields: dict[str, Array], batch: Shape) -> dict[str, Array]:

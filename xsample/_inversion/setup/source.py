@@ -11,6 +11,8 @@ from ._pieces import Frame, Masses, Pieces
 NEGLIGIBLE = {64: 50.0, 32: 38.0}
 # On an infinite side, a function that ends abruptly beyond here is taken to have overflowed.
 FAR = {64: 1e30, 32: 1e9}
+# Tuned. Within this many spreads of the centre, a NaN is a mistake even where no mass is left.
+BULK = 6.0
 
 
 class Source(abc.ABC):
@@ -18,6 +20,7 @@ class Source(abc.ABC):
 
     Attributes:
         resolution: the precision in which the function computes.
+        slack: the most probability by which it may be wrong without being refused.
         breakpoints: rows of places where it may jump.
         center: a column of points in the mass, if one was given.
         varies: whether derivatives may be taken of it.
@@ -32,17 +35,14 @@ class Source(abc.ABC):
         xp: Namespace,
         function: Callable[[Namespace, Array], Array],
         resolution: Precision,
+        tol: float,
         breakpoints: Array,
         center: Array = None,
         varies: bool = False,
         moving_ends: bool = False,
     ) -> None:
-        self.xp, self.function, self.resolution, self.breakpoints = (
-            xp,
-            function,
-            resolution,
-            breakpoints,
-        )
+        self.xp, self.function, self.resolution = xp, function, resolution
+        self.slack, self.breakpoints = max(tol / 4, 64 * resolution.eps), breakpoints
         self.center, self.varies, self.moving_ends = center, varies, moving_ends
         # The tails stop, in powers of e, before they or their second derivatives leave the floats.
         self.deepest = 46.0 if resolution.bits == 32 else 110.0 if varies else 660.0
