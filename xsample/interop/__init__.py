@@ -8,8 +8,9 @@ from typing import Any as _Any
 from .._backends.extras import require as _require
 from .._distribution import Distribution as _Distribution
 from .._multivariate.multivariate import Multivariate as _Multivariate
+from . import _frozen
 
-__all__ = ["from_scipy", "to_numpyro", "to_pyro", "to_torch"]
+__all__ = ["from_scipy", "to_numpyro", "to_pyro", "to_scipy", "to_torch"]
 
 
 def from_scipy(frozen: _Any) -> _Distribution:
@@ -28,7 +29,25 @@ def from_scipy(frozen: _Any) -> _Distribution:
     _require("scipy.stats", "scipy", "from_scipy")
     from ._scipy import convert
 
-    return convert(frozen)
+    return frozen.distribution if isinstance(frozen, _frozen.Frozen) else convert(frozen)
+
+
+def to_scipy(d: _Distribution | _Multivariate) -> _Any:
+    """`d` with the members of a frozen SciPy distribution, such as `rvs`, `ppf` and `sf`.
+
+    Args:
+        d: any distribution whose parameters can be read on the host. Results are NumPy's.
+
+    >>> from scipy import stats
+    >>> from xsample.interop import to_scipy
+    >>> frozen = to_scipy(xs.Truncated(xs.Normal(), low=1.0))
+    >>> bool(stats.kstest(frozen.rvs(100, random_state=0), frozen.cdf).pvalue > 0.05)
+    True
+    """
+    _check_kind(d)
+    if isinstance(d, _Multivariate):
+        return _frozen.FrozenVector(d)
+    return _frozen.FrozenDiscrete(d) if d.is_discrete else _frozen.FrozenContinuous(d)
 
 
 def to_torch(d: _Distribution | _Multivariate, *, validate_args: bool | None = None) -> _Any:
@@ -44,13 +63,10 @@ def to_torch(d: _Distribution | _Multivariate, *, validate_args: bool | None = N
     torch.Size([5])
     """
     _require("torch", "torch", "to_torch")
-    if isinstance(d, _Multivariate):
-        from ._vectors.torch import TorchVectorAdapter
-
-        return TorchVectorAdapter(d)._validated(validate_args)
     from ._torch import TorchAdapter
+    from ._vectors.torch import TorchVectorAdapter
 
-    return TorchAdapter(d)._validated(validate_args)
+    return _adapted(d, TorchAdapter, TorchVectorAdapter, validate_args)
 
 
 def to_pyro(d: _Distribution | _Multivariate, *, validate_args: bool | None = None) -> _Any:
@@ -67,13 +83,10 @@ def to_pyro(d: _Distribution | _Multivariate, *, validate_args: bool | None = No
     torch.Size([3])
     """
     _require("pyro", "pyro", "to_pyro")
-    if isinstance(d, _Multivariate):
-        from ._vectors.pyro import PyroVectorAdapter
-
-        return PyroVectorAdapter(d)._validated(validate_args)
     from ._pyro import PyroAdapter
+    from ._vectors.pyro import PyroVectorAdapter
 
-    return PyroAdapter(d)._validated(validate_args)
+    return _adapted(d, PyroAdapter, PyroVectorAdapter, validate_args)
 
 
 def to_numpyro(d: _Distribution | _Multivariate, *, validate_args: bool | None = None) -> _Any:
@@ -90,10 +103,18 @@ def to_numpyro(d: _Distribution | _Multivariate, *, validate_args: bool | None =
     (3,)
     """
     _require("numpyro", "numpyro", "to_numpyro")
-    if isinstance(d, _Multivariate):
-        from ._vectors.numpyro import NumPyroVectorAdapter
-
-        return NumPyroVectorAdapter(d)._validated(validate_args)
     from ._numpyro import NumPyroAdapter
+    from ._vectors.numpyro import NumPyroVectorAdapter
 
-    return NumPyroAdapter(d)._validated(validate_args)
+    return _adapted(d, NumPyroAdapter, NumPyroVectorAdapter, validate_args)
+
+
+def _adapted(d: _Any, of_numbers: _Any, of_vectors: _Any, validate_args: bool | None) -> _Any:
+    _check_kind(d)
+    adapter = of_vectors if isinstance(d, _Multivariate) else of_numbers
+    return adapter.class_for(type(d))(d, validate_args=validate_args)
+
+
+def _check_kind(d: _Any) -> None:
+    if not isinstance(d, (_Distribution, _Multivariate)):
+        raise TypeError(f"expected an xsample distribution, not {d!r}")

@@ -1,26 +1,59 @@
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import numpyro.distributions
-from numpyro.distributions import constraints, transforms
+from numpyro.distributions import ExpandedDistribution, constraints, transforms
+from numpyro.distributions.batch_util import promote_batch_shape, vmap_over
 
-from .._array import Array, is_number
-from .._distribution import Distribution
+import xsample as xs
+
+from .._array import Array, Shape
 from ._adapter import Adapter, divergence
-from ._support import Bijection, Constraints, Support, at_any_odds
+from ._arguments import our_name
+from ._support import Bijection, Constraints, Support
 
 
 class NumPyroAdapter(Adapter, numpyro.distributions.Distribution):
-    """An xsample distribution as one of NumPyro's."""
+    """An xsample distribution as one of NumPyro's.
+
+    It stores no shape, so its batch is right however JAX has stacked or sliced its leaves.
+    """
 
     backend = "jax"
+    constraints = constraints
     pytree_data_fields = ("distribution",)
+    _validate_args = False
 
-    def __init__(self, d: Distribution | None = None, **parameters: Any) -> None:
-        self._adopt(d, parameters)
-        super().__init__(self.distribution.batch_shape)
+    def __init__(self, *args: Any, validate_args: bool | None = None, **named: Any) -> None:
+        self._adopt(args, named, validate_args)
+
+    def tree_flatten(self) -> tuple[tuple[Any], bool]:
+        return (self.distribution,), self._checks_values
+
+    @classmethod
+    def tree_unflatten(cls, checks_values: bool, children: Sequence[Any]) -> Self:
+        adapter = object.__new__(cls)
+        (adapter.distribution,), adapter._checks_values = children, checks_values
+        return adapter
+
+    @property
+    def batch_shape(self) -> Shape:
+        return self._batch_of_distribution()
+
+    @property
+    def event_shape(self) -> Shape:
+        return self._event()
+
+    def get_args(self) -> dict[str, Any]:
+        return {name: self._argument(name) for name in self.arg_constraints}
+
+    def validate_args(self, strict: bool = True) -> None:
+        self._check_parameters()
+        if strict and any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(self)):
+            raise RuntimeError("parameters that are traced cannot be validated")
 
     def sample(self, key: Array, sample_shape: Sequence[int] = ()) -> Array:
         return self.distribution.sample(sample_shape, rng=key, backend="jax")
@@ -28,41 +61,86 @@ class NumPyroAdapter(Adapter, numpyro.distributions.Distribution):
     def log_prob(self, value: Array, intermediates: Any = None) -> Array:
         return super().log_prob(value)
 
+    def icdf(self, value: Array = None, *, q: Array = None) -> Array:
+        """NumPyro's classes differ in what they call the argument."""
+        return super().icdf(q if value is None else value)
+
     def _describe_support(self) -> Support:
-        # In JAX 0.7, the usual context still traces a function with its own derivative. The other
-        # traces nothing, so it must meet no tracer. An integer family hides none in a function.
-        d = self.distribution
-        known = d._traits.integer and not any(
-            isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(at_any_odds(d))
-        )
-        with jax.core.eval_context() if known else jax.ensure_compile_time_eval():
+        with jax.ensure_compile_time_eval():
             return super()._describe_support()
+
+    def _values(self) -> range | None:
+        with jax.ensure_compile_time_eval():
+            return super()._values()
+
+    def _read_back(self, x: Array) -> Array | None:
+        return None if isinstance(x, jax.core.Tracer) else np.asarray(x, float)
 
     @property
     def has_rsample(self) -> bool:
         return self._is_reparameterized()
 
     @property
+    def reparametrized_params(self) -> list[str]:
+        return list(self.arg_constraints) if self.has_rsample else []
+
+    @property
     def is_discrete(self) -> bool:
         return self.distribution.is_discrete
 
-    @property
+    @constraints.dependent_property(event_dim=0)
     def support(self) -> Any:
         choices = Constraints(
+            named=constraints,
             counts=constraints.integer_greater_than,
-            integers=constraints.integer_interval,
             atoms=_Atoms,
             any_interval=_AnyInterval,
-            interval=constraints.interval,
-            at_least=_at_least,
+            from_zero=constraints.positive,
             at_most=constraints.less_than_eq,
-            real=constraints.real,
         )
         return self._describe_support().constraint(choices)
 
 
-def _at_least(low: Array) -> Any:
-    return constraints.positive if is_number(low) and low == 0 else constraints.greater_than_eq(low)
+class NumPyroCategorical(NumPyroAdapter, numpyro.distributions.CategoricalLogits):
+    """Mixtures take their weights from no other class."""
+
+    family = xs.Categorical
+
+
+class NumPyroBernoulli(NumPyroAdapter, numpyro.distributions.BernoulliLogits):
+    family = xs.Bernoulli
+    support = constraints.boolean
+
+
+@vmap_over.register(NumPyroAdapter)
+def _axes_by_name(adapter: NumPyroAdapter, distribution: Any = None, **axes: Any) -> Any:
+    """The `in_axes` that map over the named parameters, or over all of a named child."""
+    if axes:
+        d = adapter.distribution
+        axes = {our_name(type(d), name): axis for name, axis in axes.items()}
+        distribution = jax.tree.map_with_path(lambda path, _: axes.get(path[0].name), d)
+    return adapter.tree_unflatten(adapter._checks_values, [distribution])
+
+
+# `scan` stacks each site's distribution over the steps, and then has these rules mend its shape.
+promote_batch_shape.register(NumPyroAdapter, lambda adapter: adapter)
+_promote_any_expanded = promote_batch_shape.dispatch(ExpandedDistribution)
+
+
+@promote_batch_shape.register(ExpandedDistribution)
+def _promote_expanded(d: Any) -> Any:
+    """NumPyro's rule finds the new axes from a stale shape of the base, which ours never has."""
+    base = d.base_dist
+    if not isinstance(base, NumPyroAdapter):
+        return _promote_any_expanded(d)
+    added = len(d._expanded_sizes)  # the axes that `expand` put in front of the base's
+    stacked = len(base.batch_shape) + added - len(d.batch_shape)
+    if stacked <= 0:
+        return d
+    base = jax.tree.map(lambda x: jnp.expand_dims(x, range(stacked, stacked + added)), base)
+    promoted = ExpandedDistribution(base, (*base.batch_shape[:stacked], *d.batch_shape))
+    promoted.has_enumerate_support = d.has_enumerate_support  # stacking has traced its counts
+    return promoted
 
 
 class _Atoms(constraints.interval):

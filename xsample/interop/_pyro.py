@@ -1,16 +1,34 @@
-from pyro.distributions import Delta
+from typing import Any
+
+import pyro.distributions
+import torch
 from pyro.distributions.torch_distribution import TorchDistributionMixin
-from torch.distributions import register_kl
+
+import xsample as xs
 
 from .._array import Array
-from ._torch import TorchAdapter
+from ._torch import TorchAdapter, TorchBernoulli, TorchCategorical
 
 
 class PyroAdapter(TorchAdapter, TorchDistributionMixin):
     """An xsample distribution as one of Pyro's. Plates pass over anything without the mixin."""
 
+    @classmethod
+    def infer_shapes(cls, *shapes: Any, **named: Any) -> Any:
+        return tuple(map(torch.Size, super().infer_shapes(*shapes, **named)))
 
-@register_kl(Delta, PyroAdapter)
-def _from_a_point(p: Delta, q: PyroAdapter) -> Array:
+
+class PyroCategorical(PyroAdapter, TorchCategorical, pyro.distributions.Categorical):
+    family = xs.Categorical
+
+
+class PyroBernoulli(PyroAdapter, TorchBernoulli, pyro.distributions.Bernoulli):
+    """Pyro would give any other class a marginal's logits as a table of two."""
+
+    family = xs.Bernoulli
+
+
+@torch.distributions.register_kl(pyro.distributions.Delta, PyroAdapter)
+def _from_a_point(p: Any, q: PyroAdapter) -> Array:
     """As Pyro defines it. Without this, its rule and ours would tie."""
     return -q.log_prob(p.v)

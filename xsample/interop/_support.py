@@ -1,26 +1,33 @@
 """A support in the terms of probabilistic programming: a constraint, and a map onto it."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._array import Array, is_number, shape_of
-from .._backends import Backend, library_of, to_host
+from .._backends import Backend, compiling, library_of, to_host
+from .._backends.numpy import HOST
+from .._call.tree import flatten, holds_functions, unflatten
 from .._distribution import Distribution
+
+# An array on the host, or None.
+Reader: TypeAlias = Callable[[Array], Array | None]
+
+# The parameters of our discrete families that make values likely, and move no end of the support.
+_ODDS = "a", "b", "given_mean", "logits", "n", "p", "rate", "weights"
 
 
 class Constraints(NamedTuple):
-    """A library's constraint for each kind of support, from the ends that it has."""
+    """A library's module of constraints, and those for which it has no name, from their ends."""
 
+    named: Any
     counts: Any
-    integers: Any
     atoms: Any
     any_interval: Any
-    interval: Any
-    at_least: Any
+    from_zero: Any
     at_most: Any
-    real: Any
 
 
 class Support(NamedTuple):
@@ -36,24 +43,26 @@ class Support(NamedTuple):
         return _is_finite(self.low), _is_finite(self.high)
 
     def constraint(self, choices: Constraints) -> Any:
-        """The one of a library's constraints that describes it."""
-        low, high, bounded = self.low, self.high, self.bounded()
-        if self.integers:
-            return choices.counts(low) if bounded == (True, False) else choices.integers(low, high)
+        """The one that describes it: a constant if there is one, as NumPyro's mixtures demand."""
+        low, high, bounded, named = self.low, self.high, self.bounded(), choices.named
+        start, end = (x if is_number(x) else None for x in (low, high))
+        if self.integers and bounded == (True, False):
+            constants = {0: named.nonnegative_integer, 1: named.positive_integer}
+            return constants.get(start) or choices.counts(low)  # type: ignore[arg-type]
         if self.discrete:
-            return choices.atoms(low, high)
+            return (named.integer_interval if self.integers else choices.atoms)(low, high)
         if None in bounded:
             return choices.any_interval(low, high)
+        if bounded == (True, True):
+            return named.unit_interval if (start, end) == (0, 1) else named.interval(low, high)
         if bounded[0]:
-            return choices.interval(low, high) if bounded[1] else choices.at_least(low)
-        return choices.at_most(high) if bounded[1] else choices.real
+            return choices.from_zero if start == 0 else named.greater_than_eq(low)
+        return choices.at_most(high) if bounded[1] else named.real
 
-    def values(self) -> range | None:
+    def values(self, read: Reader) -> range | None:
         """The integers from end to end, if the whole batch is known to share them."""
-        if not self.integers or self.bounded() != (True, True):
-            return None
-        low, high = (np.unique(np.asarray(to_host(end))) for end in (self.low, self.high))
-        return range(int(low[0]), int(high[0]) + 1) if low.size == high.size == 1 else None
+        ends = [_shared(read(end) if library_of(end) else end) for end in (self.low, self.high)]
+        return range(ends[0], ends[1] + 1) if all(type(end) is int for end in ends) else None
 
 
 def _is_finite(end: Array) -> bool | None:
@@ -63,29 +72,52 @@ def _is_finite(end: Array) -> bool | None:
     return True if finite.all() else None if finite.any() else False
 
 
+def _shared(end: Array | None) -> Any:
+    """The integer or infinity that the whole batch has for this end, or else None."""
+    if end is None or (values := np.unique(end)).size != 1:
+        return None
+    return int(values[0]) if np.isfinite(values[0]) else float(values[0])
+
+
 def native(xp: Backend, x: Array, dtype: Any = None) -> Array:
     """`xp.convert`, but on the backend even if that would wait until the array is used."""
     x = xp.convert(x, dtype)
     return x if library_of(x) is not None else xp.asarray(x)
 
 
-def support_of(xp: Backend, d: Distribution) -> Support:
-    """Unlike `d.support()`, this leaves an end readable unless a traced parameter moves it."""
-    d = at_any_odds(d) if d.is_discrete else d
-    with np.errstate(all="ignore"):
-        ends = d._map(lambda leaf: native(xp, leaf))._prepared(xp)._support(xp)
-    low, high = (end if is_number(end) else xp.array(end) for end in ends)
+def support_of(xp: Backend, d: Distribution, read: Reader = to_host) -> Support:
+    """Unlike `d.support()`, this leaves an end readable unless a parameter that is not moves it."""
+    d = _at_any_odds(d) if d.is_discrete else d
+    if d._traits.integer and not compiling() and (on_host := _on_host(d, read)) is not None:
+        # Integers have no gradient to keep, and on the host they are read for nothing.
+        ends = _ends(HOST["float64"], on_host)
+        low, high = (native(xp, x) if (one := _shared(x)) is None else one for x in ends)
+    else:
+        low, high = (x if is_number(x) else xp.array(x) for x in _ends(xp, d))
     return Support(low, high, d._traits.integer, d.is_discrete)
 
 
-def at_any_odds(d: Distribution) -> Distribution:
-    """`d` with every value possible, so that traced odds do not stop enumeration."""
+def _ends(xp: Backend, d: Distribution) -> tuple[Array, Array]:
+    with np.errstate(all="ignore"):
+        return d._map(lambda leaf: native(xp, leaf))._prepared(xp)._support(xp)
+
+
+def _on_host(d: Distribution, read: Reader) -> Distribution | None:
+    structure, leaves = flatten(d)
+    if holds_functions(structure):
+        return None
+    leaves = [read(x) if library_of(x) else x for x in leaves]
+    return None if any(x is None for x in leaves) else unflatten(structure, leaves)
+
+
+def _at_any_odds(d: Distribution) -> Distribution:
+    """`d` with every value possible, so that odds which cannot be read do not hide its ends."""
     even = {
-        name: np.full(shape_of(getattr(d, name))[-1:] if d._parameters[name].table else (), 0.5)
-        for name in ("p", "rate", "weights", "logits")
-        if name in d._fields and type(d) is d._built_in
+        name: np.full(shape_of(getattr(d, name))[-1:] if parameter.table else (), 0.5)
+        for name, parameter in d._parameters.items()
+        if name in d._fields and name in _ODDS and not parameter.integer
     }
-    return d._with(**even)._map_children(at_any_odds)
+    return d._with(**even if type(d) is d._built_in else {})._map_children(_at_any_odds)
 
 
 class Bijection:

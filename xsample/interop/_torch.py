@@ -6,9 +6,12 @@ from typing import Any, Self
 import torch
 from torch.distributions import constraints
 
+import xsample as xs
+
 from .._array import Array
-from .._distribution import Distribution
+from .._backends.torch._operations import is_concrete
 from ._adapter import Adapter, divergence
+from ._expanded import draw_expanded
 from ._support import Bijection, Constraints
 
 
@@ -16,16 +19,13 @@ class TorchAdapter(Adapter, torch.distributions.Distribution):
     """An xsample distribution as one of torch's. It validates no value, so it reads none back."""
 
     backend = "torch"
+    constraints = constraints
 
-    def __init__(self, d: Distribution | None = None, **parameters: Any) -> None:
-        self._adopt(d, parameters)
+    def __init__(self, *args: Any, validate_args: bool | None = None, **named: Any) -> None:
+        self._adopt(args, named, validate_args)
         self.has_rsample = self._is_reparameterized()
-        super().__init__(torch.Size(self.distribution.batch_shape), validate_args=False)
-
-    @property
-    def arg_constraints(self) -> dict[str, Any]:
-        """Pyro's reparameterisers read the names. The distribution checks the values itself."""
-        return dict.fromkeys(self._parameter_names(), constraints.dependent)
+        shapes = torch.Size(self._batch_of_distribution()), torch.Size(self._event())
+        torch.distributions.Distribution.__init__(self, *shapes, validate_args=False)
 
     def expand(self, batch_shape: Sequence[int], _instance: Any = None) -> Self:
         shape, own = torch.Size(batch_shape), self.batch_shape
@@ -46,33 +46,50 @@ class TorchAdapter(Adapter, torch.distributions.Distribution):
             return self._draw(tuple(sample_shape))
 
     def _draw(self, shape: tuple[int, ...]) -> Array:
-        d, batch, event = self.distribution, tuple(self.batch_shape), tuple(self.event_shape)
-        if batch == (own := self._batch_of_distribution()):
-            return d.sample(shape, backend="torch")
-        # Each axis that `expand` widened is drawn in front, then moved beside its place of size 1.
-        own = (1,) * (len(batch) - len(own)) + own
-        added = tuple([new if old == 1 else 1 for old, new in zip(own, batch, strict=True)])
-        draws = d.sample(shape + added, backend="torch")
-        draws = draws.reshape(math.prod(shape), *added, *own, math.prod(event))
-        pairs = [1 + axis + side for axis in range(len(batch)) for side in (0, len(batch))]
-        return draws.permute(0, *pairs, -1).reshape(shape + batch + event)
+        return draw_expanded(
+            lambda shape: self.distribution.sample(shape, backend="torch"),
+            torch.permute,
+            shape,
+            self._batch_of_distribution(),
+            tuple(self.batch_shape),
+        )
 
-    @property
+    def _read_back(self, x: Array) -> Array | None:
+        return x.detach().cpu().double().numpy() if is_concrete(x) and not x.is_meta else None
+
+    @constraints.dependent_property(event_dim=0)
     def support(self) -> Any:
         def any_interval(low: Array, high: Array) -> Any:
             return _AnyInterval(self._own(low), self._own(high))
 
         choices = Constraints(
+            named=constraints,
             counts=constraints._IntegerGreaterThan,
-            integers=constraints.integer_interval,
             atoms=_Atoms,
             any_interval=any_interval,
-            interval=constraints.interval,
-            at_least=constraints.greater_than_eq,
+            from_zero=constraints.nonnegative,
             at_most=lambda high: any_interval(-math.inf, high),  # `less_than` omits its end
-            real=constraints.real,
         )
         return self._describe_support().constraint(choices)
+
+
+class TorchCategorical(TorchAdapter, torch.distributions.Categorical):
+    """Mixtures take their weights from no other class."""
+
+    family = xs.Categorical
+
+    @property
+    def param_shape(self) -> Any:
+        return self.logits.shape
+
+
+class TorchBernoulli(TorchAdapter, torch.distributions.Bernoulli):
+    family = xs.Bernoulli
+    support = constraints.boolean
+
+    @property
+    def param_shape(self) -> Any:
+        return self.batch_shape
 
 
 class _Atoms(constraints.interval):
@@ -107,7 +124,18 @@ class _OntoInterval(torch.distributions.Transform):
 torch.distributions.biject_to.register(_AnyInterval, _OntoInterval)
 torch.distributions.transform_to.register(_AnyInterval, _OntoInterval)
 
-register_kl = torch.distributions.register_kl
-register_kl(TorchAdapter, TorchAdapter)(divergence)
-register_kl(TorchAdapter, torch.distributions.Distribution)(divergence)
-register_kl(torch.distributions.Distribution, TorchAdapter)(divergence)
+
+def _register_divergences() -> None:
+    """Each of torch's rules that a subclass of its own classes would inherit needs a closer one."""
+    td = torch.distributions
+    for ours, others in {
+        TorchAdapter: [td.Distribution],
+        TorchCategorical: [td.Categorical],
+        TorchBernoulli: [td.Bernoulli, td.ExponentialFamily, td.Poisson],
+    }.items():
+        for other in (ours, *others):
+            td.register_kl(ours, other)(divergence)
+            td.register_kl(other, ours)(divergence)
+
+
+_register_divergences()

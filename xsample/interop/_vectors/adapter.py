@@ -1,10 +1,12 @@
 """What the adapters of vectors share."""
 
+from collections.abc import Callable
 from typing import Any
 
-from ..._array import Array, broadcast_shapes, shape_of
+from ..._array import Array
 from ..._backends import Backend, library_of
 from ..._multivariate._chain import Chain
+from ..._multivariate._runner import Runner
 from ..._multivariate.copula import GaussianCopula
 from ..._multivariate.dirichlet import Dirichlet
 from ..._multivariate.histogram import Histogram2D
@@ -18,11 +20,6 @@ class VectorAdapter(Adapter):
     """It comes before a library's univariate adapter, whose other members it keeps."""
 
     distribution: Any
-    event_shape: Any
-
-    def _adopt(self, d: Any, parameters: dict[str, Any]) -> None:
-        self.distribution = d
-        self._namespace()  # refuses another framework's parameters
 
     def _namespace(self) -> Backend:
         return self.distribution._resolve([], self.backend)[0].xp
@@ -30,14 +27,11 @@ class VectorAdapter(Adapter):
     def _batch_of_distribution(self) -> tuple[int, ...]:
         return self.distribution._resolve([], self.backend)[1]
 
+    def _event(self) -> tuple[int, ...]:
+        return (self.distribution.dimension,)
+
     def _own(self, x: Array) -> Array:
         return x if library_of(x) is not None else native(self._namespace(), x)
-
-    def _spread(self, x: Array, axes: int = 0) -> Array:
-        """`x` has `axes` more after those of the batch."""
-        x = self._own(x)
-        shape = broadcast_shapes((*self.batch_shape, *[1] * axes), shape_of(x))
-        return x if shape_of(x) == shape else self._namespace().broadcast_to(x, shape)
 
     def _is_reparameterized(self) -> bool:
         d = self.distribution
@@ -52,9 +46,9 @@ class VectorAdapter(Adapter):
     def enumerate_support(self, expand: bool = True) -> Array:
         raise NotImplementedError(f"{self.distribution!r} is multivariate")
 
-    def _constraint(self, constraints: Any, conditional: type) -> Any:
-        """The support, from a library's `constraints` and its class for a conditional one."""
-        d = self.distribution
+    def _constraint(self, conditional: type) -> Any:
+        """The support, from the library's class for a conditional one."""
+        d, constraints = self.distribution, self.constraints
         if isinstance(d, Joint) and not d._is_independent:
             return conditional(d, not self._is_reparameterized())
         if isinstance(d, (GaussianCopula, Histogram2D, Joint)):  # a box
@@ -85,7 +79,7 @@ class VectorAdapter(Adapter):
     def cdf(self, value: Array) -> Array:
         raise NotImplementedError("a multivariate distribution has rosenblatt in place of cdf")
 
-    def icdf(self, value: Array) -> Array:
+    def icdf(self, value: Array = None, *, q: Array = None) -> Array:
         raise NotImplementedError("a multivariate distribution has inverse_rosenblatt for icdf")
 
     @property
@@ -104,6 +98,23 @@ class VectorAdapter(Adapter):
     @property
     def covariance_matrix(self) -> Array:
         return self._spread(self.distribution.covariance(), 2)
+
+    @property
+    def scale_tril(self) -> Array:
+        if "scale_tril" in self._given():
+            return self._argument("scale_tril")
+        return self._spread(self._of_normal(MultivariateNormal._factor), 2)
+
+    @property
+    def precision_matrix(self) -> Array:
+        inverse = self._of_normal(MultivariateNormal._inverse_factor)
+        return self._spread(self._namespace().matmul(inverse.mT, inverse), 2)
+
+    def _of_normal(self, matrix: Callable[[Any, Runner], Array]) -> Array:
+        d = self.distribution
+        if not isinstance(d, MultivariateNormal):
+            raise AttributeError  # which `__getattr__` then words
+        return self._own(matrix(d, d._resolve([], self.backend)[0]))
 
     @property
     def mode(self) -> Array:

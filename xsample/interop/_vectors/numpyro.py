@@ -1,13 +1,12 @@
 import math
 from typing import Any
 
+import jax
 import jax.numpy as jnp
-import numpyro.distributions
 from numpyro.distributions import constraints, transforms
 
 from ..._array import Array
 from ..._multivariate.joint import Joint
-from ..._multivariate.multivariate import Multivariate
 from .._numpyro import NumPyroAdapter
 from .adapter import ConditionalBijection, VectorAdapter
 
@@ -15,22 +14,20 @@ from .adapter import ConditionalBijection, VectorAdapter
 class NumPyroVectorAdapter(VectorAdapter, NumPyroAdapter):
     """A multivariate xsample distribution as one of NumPyro's."""
 
-    def __init__(self, d: Multivariate) -> None:
-        self._adopt(d, {})
-        shapes = self._batch_of_distribution(), (d.dimension,)
-        numpyro.distributions.Distribution.__init__(self, *shapes)
-
-    @property
-    def has_rsample(self) -> bool:
-        return self._is_reparameterized()
+    def __init__(self, *args: Any, **named: Any) -> None:
+        super().__init__(*args, **named)
+        # Only a `Joint`'s functions may hold some axes of the batch. Stacking must pass them by.
+        d = self.distribution
+        if lacking := len(self.batch_shape) - len(d._shape_of_fields()):
+            self.distribution = jax.tree.map(lambda x: jnp.expand_dims(x, range(lacking)), d)
 
     @property
     def is_discrete(self) -> bool:
         return not self._is_reparameterized()
 
-    @property
+    @constraints.dependent_property(event_dim=1)
     def support(self) -> Any:
-        return self._constraint(constraints, _Conditional)
+        return self._constraint(_Conditional)
 
 
 class _Conditional(constraints.Constraint):

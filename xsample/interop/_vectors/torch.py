@@ -6,7 +6,6 @@ from torch.distributions import constraints
 
 from ..._array import Array
 from ..._multivariate.joint import Joint
-from ..._multivariate.multivariate import Multivariate
 from .._torch import TorchAdapter
 from .adapter import ConditionalBijection, VectorAdapter
 
@@ -14,15 +13,9 @@ from .adapter import ConditionalBijection, VectorAdapter
 class TorchVectorAdapter(VectorAdapter, TorchAdapter):
     """A multivariate xsample distribution as one of torch's."""
 
-    def __init__(self, d: Multivariate) -> None:
-        self._adopt(d, {})
-        self.has_rsample = self._is_reparameterized()
-        shapes = torch.Size(self._batch_of_distribution()), torch.Size([d.dimension])
-        torch.distributions.Distribution.__init__(self, *shapes, validate_args=False)
-
-    @property
+    @constraints.dependent_property(event_dim=1)
     def support(self) -> Any:
-        return self._constraint(constraints, _Conditional)
+        return self._constraint(_Conditional)
 
 
 class _Conditional(constraints.Constraint):
