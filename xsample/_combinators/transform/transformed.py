@@ -92,7 +92,7 @@ class Transformed(Mapped, built_in=True):
     def _log_stretch(self, xp: Namespace, z: Array, x: Array) -> Array:
         if self.log_jacobian is not None:
             return _call(xp, self.log_jacobian, "log_jacobian", z)
-        try:
+        try:  # torch 2.8 cannot compile `contextlib.suppress`
             return -log_of(xp, xp.abs(derivative_of(xp, partial(apply, self.inverse), x)))
         except (TypeError, AttributeError):
             pass
@@ -122,27 +122,28 @@ class Transformed(Mapped, built_in=True):
     def _log_slope(self, xp: Namespace, z: Array) -> Array:
         """`_log_stretch`, if possible without the image of `z`, which may have been rounded."""
         if self.log_jacobian is None:
-            try:
+            try:  # torch 2.8 cannot compile `contextlib.suppress`
                 return log_of(xp, xp.abs(derivative_of(xp, partial(apply, self.forward), z)))
             except (TypeError, AttributeError):
                 pass
         return self._log_stretch(xp, z, self._forward(xp, z))
 
     def _image_of_end(self, xp: Namespace, end: Array, upper: bool) -> Array:
-        # At infinity a formula may be NaN although it has a limit, as z / (1 + |z|) is.
-        far = math.sqrt(xp.precision.huge) / 2
-        image, near, nearer = (
-            xp.stop_gradient(self._forward(xp, xp.clip(end, -reach, reach)))
-            for reach in (math.inf, far, far / 2)
-        )
-        unbounded = math.inf if upper == self.increasing else -math.inf
-        limit = xp.where(xp.abs(near - nearer) <= xp.precision.tiny**0.25, near, unbounded)
-        image = xp.where(xp.isnan(image), limit, image)
-        if not xp.framework_autodiff:
+        def image_within(reach: float) -> Array:
+            return xp.stop_gradient(self._forward(xp, xp.clip(end, -reach, reach)))
+
+        def limit() -> Array:
+            """At infinity a formula may be NaN although it has a limit, as z / (1 + |z|) is."""
+            near, nearer = (image_within(math.sqrt(xp.precision.huge) / k) for k in (2, 4))
+            unbounded = math.inf if upper == self.increasing else -math.inf
+            return xp.where(xp.abs(near - nearer) <= xp.precision.tiny**0.25, near, unbounded)
+
+        image = image_within(math.inf)
+        image = xp.rarely(xp.isnan(image), limit, image)
+        if not (xp.framework_autodiff and xp.may_hold(regular := xp.isfinite(end))):
             return image
-        regular = xp.isfinite(end) & xp.isfinite(image)
         slope = derivative_of(xp, partial(apply, self.forward), xp.stop_gradient(end))
-        regular = regular & xp.isfinite(slope)
+        regular = regular & xp.isfinite(image) & xp.isfinite(slope)
         return xp.where(regular, self._forward(xp, xp.where(regular, end, self._centre(xp))), image)
 
     def _is_comparable(self, other: Self) -> bool:
