@@ -1,20 +1,19 @@
 """A discrete distribution restricted to an interval, with both ends included."""
 
-import functools
 import math
 
 from ..._array import Array, Namespace
-from ..._call import atoms, boundaries
+from ..._call import boundaries
 from ..._call.integration import Integral, Integrand, integrate, reweighted
 from ..._call.traits import STEP_SLACK, Traits
 from ..._call.truncation import Truncation, fitting
 from ..._distribution import Distribution
 from ..._numerics.floats import overlap
-from ..._numerics.tails import between, between_by_logs, log_mass_between, lowered
 from ..._parameter import Parameter
 from ..._probability import Probability
 from .._wrapper import Reweighted
 from ._modes import modes_between
+from ._window import Window, past_step
 
 
 def is_empty(xp: Namespace, base: Distribution, low: Array, high: Array) -> Array:
@@ -24,8 +23,7 @@ def is_empty(xp: Namespace, base: Distribution, low: Array, high: Array) -> Arra
     empty = (first > last) | (low == math.inf) | (high == -math.inf)
     if not base._traits.gaps:
         return empty
-    start, end = atoms.cdf_below(xp, base, low), boundaries.cdf(xp, base, high)
-    return empty | (log_mass_between(xp, start, end) == -math.inf)
+    return empty | (Window(xp, base, low, high).log_mass() == -math.inf)
 
 
 def _within_support(
@@ -52,43 +50,28 @@ class DiscreteWindow(Reweighted, built_in=True):
     def _own_traits(self, traits: Traits) -> Traits:
         return traits._replace(step_slack=STEP_SLACK)
 
-    def _ends(self, xp: Namespace) -> tuple[Probability, Probability]:
-        return atoms.cdf_below(xp, self.base, self.low), boundaries.cdf(xp, self.base, self.high)
-
-    def _slack(self, xp: Namespace, u: Probability) -> Array:
-        return STEP_SLACK * xp.precision.eps * (1 - u.log_tail)
+    def _window(self, xp: Namespace) -> Window:
+        return Window(xp, self.base, self.low, self.high)
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         if not self.base._traits.gaps:
             return self.low, self.high
-        start, end = self._ends(xp)
-        start = lowered(xp, start, -self._slack(xp, start))
-        end = lowered(xp, end, self._slack(xp, end))
-        first, last = (boundaries.quantile(xp, self.base, u) for u in (start, end))
+        window = self._window(xp)
+        ends = past_step(xp, window.start, 1), past_step(xp, window.end, -1)
+        first, last = (boundaries.quantile(xp, self.base, u) for u in ends)
         return overlap(xp, (first, last), (self.low, self.high))
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
-        start, end = self._ends(xp)
-        v = between(xp, start, end, u)
-        near_underflow = v.tail < xp.precision.tiny / xp.precision.eps
-        by_logs = functools.partial(between_by_logs, xp, start, end, u, v.upper)
-        v = Probability(xp, v.upper, *xp.rarely(near_underflow, by_logs, (v.tail, v.log_tail)))
+        v = self._window(xp).in_base(u)
         if not u._is_draw:  # `_cdf` has the errors of the base's, which the window magnifies
-            v = lowered(xp, v, self._slack(xp, v))
+            v = past_step(xp, v, -1)
         return boundaries.inverse(xp, self.base, v)
 
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
-        (start, end), at = self._ends(xp), boundaries.cdf(xp, self.base, x)
-        log_mass = log_mass_between(xp, start, end)
-        return Probability.from_both_logs(
-            xp,
-            log_mass_between(xp, start, at) - log_mass,
-            log_mass_between(xp, at, end) - log_mass,
-        )
+        return self._window(xp).cdf(x)
 
     def _logpmf(self, xp: Namespace, k: Array) -> Array:
-        log_mass = log_mass_between(xp, *self._ends(xp))
-        return xp.minimum(boundaries.logpdf(xp, self.base, k) - log_mass, 0.0)
+        return xp.minimum(self._window(xp).logpdf(k), 0.0)
 
     def _expectation(self, xp: Namespace, integrand: Integrand) -> Integral:
         return (integrate if self._traits.integer else reweighted)(xp, self, integrand)

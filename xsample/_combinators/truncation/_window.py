@@ -1,12 +1,13 @@
-"""The mathematics of a continuous distribution restricted to an interval."""
+"""The mathematics of a distribution restricted to an interval."""
 
 import functools
 import math
 
 from ..._array import Array, Namespace
 from ..._call import atoms, boundaries
+from ..._call.traits import STEP_SLACK
 from ..._distribution import Distribution
-from ..._numerics.tails import between, between_by_logs
+from ..._numerics.tails import between, between_by_logs, lowered
 from ..._probability import Probability
 
 # Tuned. An interval is narrow if it holds less than this share of its tail. A difference
@@ -17,6 +18,11 @@ _NEAR = {32: 2.0**-4, 64: 2.0**-8}
 # A kink in the density would spoil those rules, so their result is used only if it is within this
 # many roundings of the CDF's.
 _AGREEMENT = 16
+
+
+def past_step(xp: Namespace, u: Probability, direction: int) -> Probability:
+    """`u`, moved up (1) or down (-1) by as much as a CDF and a quantile may disagree at a step."""
+    return lowered(xp, u, -direction * STEP_SLACK * xp.precision.eps * (1 - u.log_tail))
 
 
 class Window:
@@ -49,13 +55,14 @@ class Window:
         return boundaries.inverse(xp, self.base, v)
 
     def quantile(self, u: Probability) -> Array:
-        return boundaries.inverse(self.xp, self.base, self._in_base(u))
+        return boundaries.inverse(self.xp, self.base, self.in_base(u))
 
     def logpdf_of_draw(self, u: Probability) -> Array:
-        v = self._in_base(u)._as_draw()
+        v = self.in_base(u)._as_draw()
         return boundaries.logpdf_of_draw(self.xp, self.base, v) - self.log_mass()
 
-    def _in_base(self, u: Probability) -> Probability:
+    def in_base(self, u: Probability) -> Probability:
+        """The base's CDF at the quantile of `u`."""
         xp, v = self.xp, between(self.xp, self.start, self.end, u)
         near_underflow = v.tail < xp.precision.tiny / xp.precision.eps
         plain = v.tail, xp.log(xp.guard(~near_underflow, v.tail, 1.0))

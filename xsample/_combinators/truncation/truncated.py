@@ -10,13 +10,12 @@ from ..._call.traits import STEP_SLACK, Traits
 from ..._call.truncation import Truncation, fitting
 from ..._distribution import Distribution
 from ..._numerics.floats import overlap
-from ..._numerics.tails import lowered
 from ..._parameter import NO_HIGH, NO_LOW, Parameter
 from ..._probability import Probability
 from .._wrapper import Reweighted
 from . import _discrete_window
 from ._modes import modes_between
-from ._window import ExcessWindow, RefinedWindow, Window
+from ._window import ExcessWindow, RefinedWindow, Window, past_step
 
 
 def restrict(xp: Namespace, d: Distribution, low: Array, high: Array) -> Distribution:
@@ -114,8 +113,7 @@ class Truncated(Reweighted, built_in=True):
         base, bounds = self.base._map(xp.stop_gradient), {}
         window = Window(xp, base, *map(xp.stop_gradient, self._support(xp)))
         for name, u, inward in (("low", window.start, 1), ("high", window.end, -1)):
-            slack = STEP_SLACK * xp.precision.eps * (1 - u.log_tail)
-            x = boundaries.quantile(xp, base, lowered(xp, u, -inward * slack))
+            x = boundaries.quantile(xp, base, past_step(xp, u, inward))
             bound = getattr(self, name)
             in_gap = boundaries.logpdf(xp, base, xp.stop_gradient(bound)) == -math.inf
             moves = in_gap & (x >= window.low) & (x <= window.high) & atoms.is_at(xp, base, x)
