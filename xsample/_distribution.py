@@ -17,7 +17,6 @@ from ._call import (
     boundaries,
     closures,
     default_quantile,
-    estimates,
     methods,
     outlines,
     pipeline,
@@ -511,10 +510,6 @@ class Distribution(Law):
     def _expectation(self, xp: Namespace, integrand: Integrand) -> Integral:
         """A sum or an image of other distributions hands the integrand on to them."""
         return integrate(xp, self, integrand)
-
-    def _relative_entropy(self, xp: Namespace, reference: Integrand) -> Integral:
-        """The mean of the log density less `reference`."""
-        return estimates.relative_entropy(xp, self, reference)
 
     # Tables
 

@@ -8,8 +8,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from .._array import Array, Namespace, Shape
 from .._numerics.quadrature import column
-from . import boundaries
-from .integration import Integral, Integrand, is_atom, leading, quantile_at
+from .integration import (
+    Draws,
+    Integrand,
+    is_atom,
+    leading,
+    log_density,
+    log_likelihood,
+    quantile_at,
+)
 
 if TYPE_CHECKING:
     from .._distribution import Distribution
@@ -20,24 +27,20 @@ class Estimate(NamedTuple):
     doubtful: Array = False
 
 
-def _judged(integral: Integral, integrand: Integrand) -> Estimate:
+def _integrated(xp: Namespace, d: Distribution, integrand: Integrand) -> Estimate:
+    integral = d._expectation(xp, integrand)
     return Estimate(integral.value, integral.is_doubtful(integrand))
 
 
-def log_density(xp: Namespace, d: Distribution, x: Array) -> Array:
-    return boundaries.as_one_operation(boundaries.logpdf, xp, d, x)
-
-
 def mean(xp: Namespace, shape: Shape, bits: int, d: Distribution) -> Estimate:
-    integrand = Integrand(lambda x: x, shape, bits)
-    return _judged(d._expectation(xp, integrand), integrand)
+    return _integrated(xp, d, Integrand(lambda draws: draws.x, shape, bits))
 
 
 def expectation(
     xp: Namespace, shape: Shape, bits: int, d: Distribution, function: Callable[[Array], Array]
 ) -> Estimate:
-    integrand = Integrand(function, shape, bits, hold=xp.stop_gradient)
-    return _judged(d._expectation(xp, integrand), integrand)
+    integrand = Integrand(lambda draws: function(draws.x), shape, bits, hold=xp.stop_gradient)
+    return _integrated(xp, d, integrand)
 
 
 def variance(xp: Namespace, shape: Shape, bits: int, d: Distribution) -> Estimate:
@@ -62,10 +65,11 @@ def _variance(xp: Namespace, shape: Shape, bits: int, d: Distribution) -> Estima
     """From two moments about the median, which is within a standard deviation of the mean."""
     median = quantile_at(xp, d._map(xp.stop_gradient), xp.array(False), xp.array(0.0))
     median, squared = xp.stop_gradient(median), column(xp, [0.0, 1.0], len(shape)) > 0
-    integrand = Integrand(
-        lambda x: (x - median) * xp.where(squared, x - median, 1.0), (2, *shape), bits
-    )
-    moments, doubtful = _judged(d._expectation(xp, integrand), integrand)
+
+    def powers(draws: Draws) -> Array:
+        return (draws.x - median) * xp.where(squared, draws.x - median, 1.0)
+
+    moments, doubtful = _integrated(xp, d, Integrand(powers, (2, *shape), bits))
     first, second = moments[0, ...], moments[1, ...]
     finite = xp.isfinite(first)
     shift = xp.where(finite, first, 0.0)
@@ -74,36 +78,18 @@ def _variance(xp: Namespace, shape: Shape, bits: int, d: Distribution) -> Estima
 
 
 def entropy(xp: Namespace, shape: Shape, bits: int, d: Distribution) -> Estimate:
-    flat = Integrand(lambda x: 0.0, shape, bits, unit=1.0)
-    value, doubtful = _judged(d._relative_entropy(xp, flat), flat)
-    return Estimate(0 - value, doubtful)
-
-
-def relative_entropy(xp: Namespace, d: Distribution, reference: Integrand) -> Integral:
-    """The mean of the log density of `d`, less the function `reference`."""
-
-    def log_ratio(x: Array) -> Array:
-        own, other = log_density(xp, d, x), reference.function(x)
-        # A draw has no density only if it was rounded onto an end or into a gap.
-        return xp.where(own == -math.inf, 0.0, own - other)
-
-    breakpoints = [*reference.breakpoints, *(d._breakpoints(xp) if d._children() else [])]
-    return d._expectation(xp, reference._replace(function=log_ratio, breakpoints=breakpoints))
-
-
-def from_closed_entropy(xp: Namespace, d: Distribution, reference: Integrand) -> Integral:
-    """The same, for a density with a pole that holds more mass than the floats can reach."""
-    if not d._has_closed_form("entropy"):  # a user's subclass
-        return relative_entropy(xp, d, reference)
-    value, error, size = d._expectation(xp, reference)
-    return Integral(-d._entropy(xp) - value, error, size)
+    surprise = Integrand(lambda draws: 0 - draws.log_density(), shape, bits, unit=1.0, scores=True)
+    return _integrated(xp, d, surprise)
 
 
 def kl_divergence(
     xp: Namespace, shape: Shape, bits: int, p: Distribution, q: Distribution
 ) -> Estimate:
-    reference = Integrand(lambda x: log_density(xp, q, x), shape, bits, q._breakpoints(xp), 1.0)
-    value, doubtful = _judged(p._relative_entropy(xp, reference), reference)
+    def log_ratio(draws: Draws) -> Array:
+        return draws.log_density() - log_likelihood(xp, q, draws)
+
+    integrand = Integrand(log_ratio, shape, bits, q._breakpoints(xp), unit=1.0, scores=True)
+    value, doubtful = _integrated(xp, p, integrand)
     escapes = _escapes(xp, shape, p._map(xp.stop_gradient), q._map(xp.stop_gradient))
     value = xp.straight_through(value, xp.maximum(value, 0.0))
     return Estimate(xp.where(escapes, math.inf, value), doubtful & ~escapes)

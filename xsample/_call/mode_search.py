@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 from .._array import Array, Namespace, Shape
 from .._numerics.quadrature import column
 from .._numerics.roots import bisect
-from .estimates import log_density
-from .integration import is_atom, leading
+from .integration import is_atom, leading, log_density
 
 if TYPE_CHECKING:
     from .._distribution import Distribution

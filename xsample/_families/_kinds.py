@@ -4,8 +4,6 @@ from typing import Any, Self
 
 from .._array import Array, Namespace
 from .._call.closed_forms import closed_form
-from .._call.estimates import from_closed_entropy
-from .._call.integration import Integral, Integrand
 from .._call.truncation import Truncation
 from .._distribution import Distribution
 from .._numerics.floats import overlap
@@ -123,6 +121,3 @@ class OnUnitInterval(Distribution):
         at_zero, at_one = (a < 1) | ((a == 1) & (b >= 1)), (b < 1) | ((b == 1) & (a >= 1))
         least = xp.where(at_zero, 0.0, xp.where(at_one, 1.0, self._peak(xp)))
         return least, xp.where(at_one, 1.0, least)
-
-    def _relative_entropy(self, xp: Namespace, reference: Integrand) -> Integral:
-        return from_closed_entropy(xp, self, reference)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ..._array import Array, Namespace, Shape
+from ._draws import Draws
 
 
 class Accuracy(NamedTuple):
@@ -22,9 +23,9 @@ _ACCURACY = {64: Accuracy(1e-8, 1e-11, 1e-19, 1e-6), 32: Accuracy(1e-4, 5e-7, 1e
 
 
 class Integrand(NamedTuple):
-    """An elementwise function of a draw, whose last axes are the batch."""
+    """An elementwise function of draws, whose last axes are the batch."""
 
-    function: Callable[[Array], Array]
+    function: Callable[[Draws], Array]
     shape: Shape  # of the result: the distribution's batch broadcast with the function's
     bits: int  # of the float type that the result is wanted in
     # Tables of the places where the function is not smooth, or changes quickly.
@@ -34,15 +35,21 @@ class Integrand(NamedTuple):
     # Set for a user's function, which may jump anywhere. It gives a draw the derivatives with
     # which the function's own argument stands still, as the place of a jump does.
     hold: Callable[[Array], Array] | None = None
+    scores: bool = False  # it reads the draws' log density
 
     def accuracy(self) -> Accuracy:  # torch 2.8 cannot compile a named tuple's property
         return _ACCURACY[64 if self.bits == 64 else 32]
 
+    def through(self, lift: Callable[[Draws], Draws]) -> Integrand:
+        """The same as a function of a part's draws, which `lift` makes draws of the whole."""
+        function = self.function
+        return self._replace(function=lambda draws: function(lift(draws)))
+
     def after(
         self, xp: Namespace, forward: Callable[[Array], Array], backward: Callable[[Array], Array]
     ) -> Integrand:
-        """The same as a function of `z`, for `x = forward(z)`."""
-        function, hold = self.function, self.hold
+        """With its places on the axis of `z`, for `x = forward(z)`."""
+        hold = self.hold
 
         def held(z: Array) -> Array:
             assert hold is not None
@@ -50,7 +57,6 @@ class Integrand(NamedTuple):
 
         rows = [leading(xp, table, self.shape) for table in self.breakpoints]
         return self._replace(
-            function=lambda z: function(forward(z)),
             breakpoints=[xp.moveaxis(backward(x), 0, -1) for x in rows],
             hold=None if hold is None else held,
         )

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from ..._array import Array, Namespace, shape_of
-from .. import boundaries
+from ..._numerics.quadrature import column
 from ..traceability import is_built_in
 from ..tree import flatten, table_positions, unflatten
 from . import _quadrature, _summation
+from ._draws import Draws, atoms_of, log_density
 from ._integral import Integral, Integrand, leading
 from ._tails import find_reach, with_tails
 
@@ -25,21 +27,31 @@ def integrate(
     traits = d._traits
     reach = find_reach(xp, d._map(xp.stop_gradient), integrand, deepest)
     rough = integrand.hold is not None or traits.gaps or not is_built_in(d)
-    inside = _summation.total if traits.integer else _quadrature.integral
-    part, values = inside(xp, d, integrand, reach, _places(xp, d, integrand), rough)
+    places = _places(xp, d, integrand)
+    if traits.integer:
+        part, values, reach = _summation.total(xp, d, integrand, reach, places, rough)
+    else:
+        part, values = _quadrature.integral(xp, d, integrand, reach, places, rough)
     return with_tails(xp, integrand, reach, values, part)
 
 
 def expectations(
-    xp: Namespace, distributions: Sequence[Distribution], integrand: Integrand
+    xp: Namespace,
+    distributions: Sequence[Distribution],
+    integrand: Integrand,
+    lift: Callable[[Array, Draws], Draws],
 ) -> list[Integral]:
-    """Under each of several. Those that are alike become one batch, which is compiled once."""
+    """Under each of several. Those that are alike become one batch, which is compiled once.
+
+    `lift` is that of `Integrand.through`, but is first told the index of the draws' distribution.
+    """
     trees, found = [flatten(d) for d in distributions], {}
     kinds = [(structure, [shape_of(x) for x in leaves]) for structure, leaves in trees]
     for first, (structure, _) in enumerate(trees):
         alike = [i for i, kind in enumerate(kinds) if kind == kinds[first]]
         if len(alike) == 1:
-            found[first] = distributions[first]._expectation(xp, integrand)
+            lifted = integrand.through(functools.partial(lift, first))
+            found[first] = distributions[first]._expectation(xp, lifted)
         elif first == alike[0]:
             stacked, tables = [], table_positions(structure)
             for position, own in enumerate(kinds[first][1]):
@@ -47,20 +59,25 @@ def expectations(
                 leaves = xp.stack([xp.array(trees[i][1][position]) for i in alike])
                 stacked.append(xp.reshape(leaves, (len(alike), *missing, *own)))
             shape = (len(alike), *integrand.shape)
-            whole = unflatten(structure, stacked)._expectation(xp, integrand._replace(shape=shape))
+            indices = column(xp, [float(i) for i in alike], len(integrand.shape))
+            lifted = integrand.through(functools.partial(lift, indices))._replace(shape=shape)
+            whole = unflatten(structure, stacked)._expectation(xp, lifted)
             for row, i in enumerate(alike):
                 found[i] = Integral(*[xp.broadcast_to(x, shape)[row, ...] for x in whole])
     return [found[i] for i in range(len(trees))]
 
 
-def sum_over(xp: Namespace, integrand: Integrand, values: Array, masses: Array) -> Integral:
-    """The mean of `integrand` under tables of `values` and their `masses`."""
+def sum_over(
+    xp: Namespace, d: Distribution, integrand: Integrand, values: Array, masses: Array
+) -> Integral:
+    """The mean of `integrand`, from tables of the `values` of `d` and their `masses`."""
     values, masses = leading(xp, values, integrand.shape), leading(xp, masses, integrand.shape)
     if xp.framework_autodiff:  # where there is no mass, the function may have no derivative
-        usable = xp.isfinite(xp.stop_gradient(integrand.function(values))) | (masses > 0)
+        found = xp.stop_gradient(integrand.function(atoms_of(xp, d, values)))
+        usable = xp.isfinite(found) | (masses > 0)
         safe = xp.max(xp.where(masses > 0, xp.stop_gradient(values), -math.inf), axis=0)
         values = xp.where(usable, values, safe)
-    found = integrand.function(values)
+    found = integrand.function(atoms_of(xp, d, values))
     terms = masses * xp.where(xp.isfinite(found) | (masses > 0), found, 0.0)
     size = xp.sum(xp.abs(xp.stop_gradient(terms)), axis=0)
     return Integral(xp.sum(terms, axis=0), xp.zeros_like(size), size)
@@ -83,14 +100,11 @@ def reweighted(xp: Namespace, d: Distribution, integrand: Integrand) -> Integral
     """For a `d` that puts other masses on its child's values, which need not be integers."""
     (base,), function = d._children(), integrand.function
 
-    def weighted(x: Array) -> Array:
-        own, given = (
-            boundaries.as_one_operation(boundaries.logpdf, xp, each, xp.stop_gradient(x))
-            for each in (d, base)
-        )
+    def weighted(draws: Draws) -> Array:
+        own, given = (log_density(xp, each, xp.stop_gradient(draws.x)) for each in (d, base))
         kept = own > -math.inf
         ratio = xp.exp(xp.where(kept, own, 0.0) - xp.where(kept, given, 0.0))
-        return ratio * xp.where(kept, function(x), 0.0)
+        return ratio * xp.where(kept, function(draws._replace(log_density=lambda: own)), 0.0)
 
     ends = [xp.array(end)[..., None] for end in d._support(xp)]
     breakpoints = [*integrand.breakpoints, *ends]

@@ -29,11 +29,13 @@ class Panels(NamedTuple):
     sizes: Array
     leeway: Array  # a factor on the error that is allowed
     beyond: Array  # the function at the `tail_depths`, which is evaluated along with the panels
+    rounding: Array = 0.0  # an error of the total, that no finer mesh would lessen
 
     def total(self, xp: Namespace) -> Integral:
         # Errors at different places have different signs.
         sizes = xp.where(xp.isfinite(self.sizes), self.sizes, 0.0)
-        return Integral(xp.sum(self.values, axis=0), norm(xp, self.errors), xp.sum(sizes, axis=0))
+        error = norm(xp, self.errors) + self.rounding
+        return Integral(xp.sum(self.values, axis=0), error, xp.sum(sizes, axis=0))
 
 
 def spare_edges(xp: Namespace, integrand: Integrand, rough: bool) -> int:

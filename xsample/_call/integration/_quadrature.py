@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 from ..._array import Array, Namespace
 from ..._numerics.quadrature import GAUSS_NODES, POINTS, column, fit_panels
+from ._draws import change_by_nudges, depth_at, draws_at, nudges, quantile_at
 from ._integral import Integral, Integrand
 from ._mesh import Panels, compacted, refine
-from ._tails import Reach, depth_at, quantile_at, tail_depths
+from ._tails import Reach, tail_depths
 
 if TYPE_CHECKING:
     from ..._distribution import Distribution
@@ -109,8 +110,9 @@ def _panels(
     width, count = right - left, left.shape[0]
     nodes = left + width * column(xp, GAUSS_NODES, edges.ndim)
     depths = xp.concat([xp.reshape(nodes, (POINTS * count, *shape)), tail_depths(xp, reach)])
-    x = quantile_at(xp, d, depths > 0, xp.abs(depths))
-    values = xp.broadcast_to(integrand.function(x), depths.shape)
+    upper, depths = depths > 0, xp.abs(depths)
+    draws = draws_at(xp, d, upper, depths, quantile_at(xp, d, upper, depths))
+    values = xp.broadcast_to(integrand.function(draws), depths.shape)
     terms = xp.reshape(values[:-8, ...], nodes.shape) * (0.5 * xp.exp(-xp.abs(nodes)))
     fit = fit_panels(xp, xp.where(width > 0, terms, 0.0))
 
@@ -129,4 +131,15 @@ def _panels(
     least = integrand.accuracy().sought ** 0.45
     leeway = xp.clip(plain / _NARROW, least, 1.0) if xp.framework_autodiff else 1.0
     leeway = xp.where(plain > 4 * xp.precision.eps * (1 + xp.abs(left)), leeway, math.inf)
-    return Panels(width * fit.mean, errors, sizes, leeway, values[-8:, ...])
+    panels = Panels(width * fit.mean, errors, sizes, leeway, values[-8:, ...])
+    if not (d._traits.gaps and d._children()):
+        return panels
+    # A mixture within it may have a pole anywhere, and not only at an end.
+    x, nodes = xp.reshape(xp.stop_gradient(draws.x[:-8, ...]), nodes.shape), xp.stop_gradient(nodes)
+    draws = draws_at(xp, d, nodes > 0, xp.abs(nodes), x, nudges(xp, x))
+    change = change_by_nudges(xp, xp.broadcast_to(integrand.function(draws), (3, *x.shape)))
+    stuck = (x[0, ...] == x[-1, ...]) & (plain > 0)
+    cost = plain * xp.min(
+        xp.where(xp.isfinite(change), change, 1.0) * xp.exp(-xp.abs(nodes)), axis=0
+    )
+    return panels._replace(rounding=xp.stop_gradient(xp.sum(xp.where(stuck, cost, 0.0), axis=0)))

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING
 from ..._array import Array, EarlyExit, Namespace
 from ..._numerics.quadrature import POINTS, integer_nodes, integer_weights, norm
 from .. import boundaries
+from ._draws import atoms_of, log_density, quantile_at
 from ._integral import Integral, Integrand
 from ._mesh import Panels, compacted, refine, spare_edges
-from ._tails import Reach, quantile_at, tail_depths
+from ._tails import Reach, tail_depths
 
 if TYPE_CHECKING:
     from ..._distribution import Distribution
@@ -24,8 +25,11 @@ _MOST_WHOLE_PANELS = 64
 
 def total(
     xp: Namespace, d: Distribution, integrand: Integrand, reach: Reach, places: Array, rough: bool
-) -> tuple[Integral, Array]:
-    """The part within `reach`, and the values for its tails. `places` may be None."""
+) -> tuple[Integral, Array, Reach]:
+    """The part within `reach`, the values for its tails, and it with derivatives.
+
+    `places` may be None.
+    """
     plain, depths = d._map(xp.stop_gradient), tail_depths(xp, reach)
     far = xp.stop_gradient(quantile_at(xp, plain, depths > 0, xp.abs(depths)))
     centre = reach.quantiles[0, 0, ...]
@@ -37,11 +41,26 @@ def total(
     edges, _ = refine(xp, integrand, evaluate, edges, rough=rough, integers=True)
     panels, mass = _panels(xp, d, integrand, edges, centre, far)
     value, error, size = panels.total(xp)
+    if xp.framework_autodiff and not d._traits.bounded and xp.may_hold(reach.mass > 0):
+        reach = _moving(xp, d, reach, far)
     # Dividing by the mass cancels the error of a normalising constant, and a gross one is reported.
     mass = mass + xp.sum(reach.mass, axis=0)
     missing = xp.abs(xp.stop_gradient(mass) - 1)
     error = xp.where(missing < integrand.accuracy().promised ** 0.5, error, math.inf)
-    return Integral(value / mass, error, size), panels.beyond
+    return Integral(value / mass, error, size), panels.beyond, reach
+
+
+def _moving(xp: Namespace, d: Distribution, reach: Reach, far: Array) -> Reach:
+    """The integers `far` cannot move with the parameters, so their depths must.
+
+    If the tail is `c * k**-a`, a step in its log is `a` times that in `log(k)`, and what lies past
+    `k` is `mass(k) * k / a`.
+    """
+    logs = xp.reshape(log_density(xp, d, far), (4, *reach.mass.shape))
+    logs = xp.where((reach.mass > 0) & xp.isfinite(logs), logs, 0.0)
+    change = logs - xp.stop_gradient(logs)
+    step = reach.step + (change[0, ...] - change[-1, ...]) / 3
+    return reach._replace(step=step, mass=reach.mass * xp.exp(change[-1, ...]) * reach.step / step)
 
 
 def _first_mesh(
@@ -84,7 +103,7 @@ def _panels(
     masses = xp.where(offsets < counts, boundaries.as_one_operation(_mass, xp, d, k), 0.0)
     k = xp.reshape(xp.where(masses > 0, k, centre), (POINTS * left.shape[0], *shape))
     k = xp.concat([k, xp.broadcast_to(far, (8, *shape))], axis=0)
-    values = xp.broadcast_to(integrand.function(k), k.shape)
+    values = xp.broadcast_to(integrand.function(atoms_of(xp, d, k)), k.shape)
     terms = masses * xp.where(masses > 0, xp.reshape(values[:-8, ...], masses.shape), 0.0)
 
     sums, mass = xp.sum(terms, axis=0), xp.sum(masses, axis=0)

@@ -1,8 +1,4 @@
-"""How far into each tail to integrate, and what lies beyond.
-
-The *depth* of a tail probability is `-log(2 * tail)`, with a minus sign in the lower tail. It is 0
-at the median, and quantiles are smooth in it whether a tail is light, heavy or ends in a pole.
-"""
+"""How far into each tail to integrate, and what lies beyond."""
 
 from __future__ import annotations
 
@@ -10,10 +6,8 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..._array import Array, Namespace
-from ..._numerics.floats import clamp
 from ..._numerics.quadrature import column, extrapolate
-from ..._probability import Probability
-from .. import atoms, boundaries
+from ._draws import change_by_nudges, draws_at, nudges, quantile_at, spacing
 from ._integral import Integral, Integrand
 
 if TYPE_CHECKING:
@@ -27,100 +21,140 @@ _DEPTHS = [depth if depth < 9 else _LOG_2 * round(depth / _LOG_2) for depth in _
 _RUNGS = {64: _DEPTHS, 32: _DEPTHS[:30]}
 # From so many interquartile ranges on, a step from one integer to the next is lost in a sum.
 _LONGEST_SUM = 2.0**44
-
-
-def quantile_at(xp: Namespace, d: Distribution, upper: Array, depth: Array) -> Array:
-    """For the size `depth` of a depth."""
-    u = Probability(xp, upper, 0.5 * xp.exp(-depth), floor=xp.precision.tiny)._as_draw()
-    return boundaries.as_one_operation(_within_support, xp, d, u)
-
-
-def _within_support(xp: Namespace, d: Distribution, u: Probability) -> Array:
-    return clamp(xp, boundaries.inverse(xp, d, u), *d._support(xp))
-
-
-def depth_at(xp: Namespace, d: Distribution, x: Array) -> Array:
-    u = boundaries.as_one_operation(boundaries.cdf, xp, d, x)
-    depth = -_LOG_2 - u.log_tail
-    return xp.where(u.upper, depth, -depth)
+# With fewer floats than this between two rungs, a mesh would resolve their steps and find no error.
+_FEW_FLOATS = 256
 
 
 class Reach(NamedTuple):
     """Arrays whose first axis has the lower tail and the upper."""
 
-    depth: Array
+    depth: Array  # negative, if the tail takes in the median
+    step: Array  # in the log of the tail, between the points that it is extrapolated from
     mass: Array  # of the tail that is left to extrapolate: 0 if it does not matter
     quantiles: Array  # at each rung, along the second axis. They stop changing at `depth`.
     failure: Array  # the function's infinity or NaN, if that is what ended the tail; or else 0
-
-    def step(self, xp: Namespace) -> Array:
-        """Between the depths that a tail is extrapolated from. Tuned."""
-        step = self.depth / 32
-        return xp.where(self.depth < 9, step, _LOG_2 * xp.ceil(step / _LOG_2))
+    rounding: Array  # the error from rounding draws within the reach, that no panel will show
 
 
 def _sides(xp: Namespace, trailing: int) -> Array:
     return column(xp, [-1.0, 1.0], trailing) > 0
 
 
+def _ladder(xp: Namespace, trailing: int) -> tuple[Array, Array]:
+    """The indices of the rungs, and their depths."""
+    rungs = _RUNGS[xp.precision.bits]
+    return column(xp, [float(n) for n in range(len(rungs))], trailing), column(xp, rungs, trailing)
+
+
+def _swapped(xp: Namespace, sides: Array) -> Array:
+    return xp.stack([sides[1, ...], sides[0, ...]])
+
+
+def _previous(xp: Namespace, rungs: Array) -> Array:
+    """At the rung before each one, which for the first is across the median."""
+    return xp.concat([_swapped(xp, rungs[:, :1, ...]), rungs[:, :-1, ...]], axis=1)
+
+
 def find_reach(xp: Namespace, d: Distribution, integrand: Integrand, deepest: float) -> Reach:
     """For a `d` with no derivatives, whose upper tail is known down to `deepest`."""
-    shape, rungs = integrand.shape, _RUNGS[xp.precision.bits]
-    depth, upper = column(xp, rungs, len(shape)), _sides(xp, len(shape) + 1)
-    index = column(xp, [float(n) for n in range(len(rungs))], len(shape))
+    shape, rungs, (_, _, eps, tiny, huge) = integrand.shape, _RUNGS[xp.precision.bits], xp.precision
+    (index, depth), upper = _ladder(xp, len(shape)), _sides(xp, len(shape) + 1)
     x = xp.broadcast_to(quantile_at(xp, d, upper, depth), (2, len(rungs), *shape))
-    limit = xp.precision.huge / 1024  # which leaves room for sums and derivatives
+    limit = huge / 1024  # which leaves room for sums and derivatives
     known = (xp.abs(x) < limit) & ~(upper & (depth > deepest))
-    values = xp.stop_gradient(integrand.function(xp.where(known, x, x[:, :1, ...])))
-    values = xp.broadcast_to(values, x.shape)
-    finite = xp.abs(values) < limit
+    nudge = None if d.is_discrete else nudges(xp, x)
+    safe = xp.where(known, depth, rungs[0]), xp.where(known, x, x[:, :1, ...])
+    values = xp.stop_gradient(integrand.function(draws_at(xp, d, upper, *safe, nudge)))
     if d._traits.integer:
         quartiles = x[:, 6, ...]
         spread = quartiles[1, ...] - quartiles[0, ...] + 1
         known = known & (xp.abs(x - x[:, :1, ...]) < _LONGEST_SUM * spread)
+    if nudge is None:
+        values = xp.broadcast_to(values, x.shape)
+        sharp, blur = xp.full_like(x[:, :1, ...], math.inf), xp.zeros_like(x)
     else:
-        known = known & ~_is_blurred(xp, d, upper, x, finite)
+        nudged = xp.broadcast_to(values, (3, *x.shape))
+        values, (sharp, blur) = nudged[0, ...], _blur(xp, d, integrand, x, nudged, known)
+    finite = xp.abs(values) < limit
+    known, ceded = known & (index <= sharp), -1 - index > _swapped(xp, sharp)
 
-    last = xp.min(xp.where(known & finite, float(len(rungs)), index), axis=1, keepdims=True) - 1
-    terms = xp.where(index <= last, xp.abs(values) * xp.exp(-depth), 0.0)
+    usable = (known & finite) | ceded
+    last = xp.min(xp.where(usable, float(len(rungs)), index), axis=1, keepdims=True) - 1
+    terms = xp.where((index <= last) & ~ceded, xp.abs(values) * xp.exp(-depth), 0.0)
     least = integrand.accuracy().negligible * xp.max(terms, axis=(0, 1), keepdims=True)
     # The mass must be negligible too, since the function may well be 0 at the first rungs.
     matters = (terms >= least) | (depth < -math.log(integrand.accuracy().negligible))
+    # However small they are, terms that do not fall may add up to any amount.
+    matters = matters | ceded | ((index == last) & (terms > 0.5 * _previous(xp, terms)))
     needed = xp.max(xp.where(matters, index, 0.0), axis=1, keepdims=True) + 1
     kept = index <= xp.maximum(xp.minimum(needed, last), 0.0)
 
-    failed = (index == last + 1) & (needed > last) & (known | (index == 0))
+    ended = (index == last + 1) & (needed > last)
+    failed = ended & (known | ((index == 0) & (sharp >= 0)))
     failure = xp.sum(xp.where(failed, xp.where(finite, math.nan, values * math.inf), 0.0), axis=1)
     outward = xp.where(upper, x, -x)
     end = xp.max(xp.where(kept, outward, -math.inf), axis=1, keepdims=True)
     quantiles = xp.where(kept, x, xp.where(upper, end, -end))
-    reach = xp.max(xp.where(kept, depth, 0.0), axis=1)
-    mass = xp.where((needed > last)[:, 0, ...], 0.5 * xp.exp(-reach), 0.0)
-    return Reach(reach, mass, quantiles, failure)
+    across = xp.sum(xp.where(-1 - index == sharp, depth, 0.0), axis=1)
+    reach = xp.where(across > 0, -across, xp.max(xp.where(kept, depth, 0.0), axis=1))
+
+    # Tuned. Far from its underflow a draw is still a power of its tail, so steps can be long.
+    fall = _fall(xp, reach)
+    step = xp.where(
+        reach < 9, xp.maximum(reach, fall / 4) / 32, _LOG_2 * xp.ceil(reach / 32 / _LOG_2)
+    )
+    step = xp.where(xp.any(ended & (xp.abs(x) < tiny / eps), axis=1), fall / 5, step)
+    mass = xp.where((needed > last)[:, 0, ...], xp.exp(-fall), 0.0)
+    # A jump of the function may lie on one rung, but not on two.
+    blur = xp.where(kept & known & ~ceded, blur, 0.0)
+    rounding = xp.max(xp.minimum(blur, _previous(xp, blur)) * xp.exp(-depth), axis=1)
+    return Reach(reach, step, mass, quantiles, failure, rounding)
 
 
-def _is_blurred(xp: Namespace, d: Distribution, upper: Array, x: Array, finite: Array) -> Array:
-    """Where `x` is too near an end for its rounding, and the function is singular at that end."""
-    (low, high), eps = d._support(xp), xp.precision.eps
-    end = xp.where(upper, high, low)
-    size = xp.where(xp.isfinite(end), xp.abs(end), 0.0)
-    # At this distance, rounding costs as much as extrapolation does.
-    margin = xp.sqrt(eps * size) * xp.sqrt(xp.abs(x[:, :1, ...] - end))
-    near = xp.abs(x - end) <= xp.maximum(xp.where(size > 0, margin, 0.0), xp.precision.tiny / eps)
-    near = near & ~is_atom(xp, d, xp.array(end))
-    return near & xp.any(near & ~finite, axis=1, keepdims=True)
+def _blur(
+    xp: Namespace, d: Distribution, integrand: Integrand, x: Array, nudged: Array, known: Array
+) -> tuple[Array, Array]:
+    """What rounding a draw does to the function, from its values there and on either side.
+
+    Returns the last sharp rung of each tail that ends in a blur, counted on from -1 if it is across
+    the median; and at each rung where the floats are few, the change from one to the next.
+    """
+    values, change, eps = nudged[0, ...], change_by_nudges(xp, nudged), xp.precision.eps
+    index, depth = _ladder(xp, len(integrand.shape))
+    finite = known & (xp.abs(values) < xp.precision.huge)
+    sizes = xp.where(finite, xp.abs(values), 0.0)
+    typical = xp.max(sizes * xp.exp(-depth), axis=(0, 1)) + integrand.unit
+    # From here on, rounding costs more than extrapolation does.
+    blurred = known & (change > 0.25 * math.sqrt(eps) * (sizes + typical))
+    # An infinity that no nudge removes is the function's own, and so is a user's NaN.
+    by_rounding = xp.any(xp.isfinite(nudged), axis=0) | (xp.isnan(values) & integrand.scores)
+    near = _FEW_FLOATS * spacing(xp, x)
+    few = ~(_FEW_FLOATS * change < xp.abs(values - _previous(xp, values)))
+    coarse = blurred & by_rounding & (few | (xp.abs(x - _previous(xp, x)) < near))
+
+    good = finite & ~blurred
+    own = xp.max(xp.where(good, index, -math.inf), axis=1, keepdims=True)
+    other = xp.max(xp.where(good, -1 - index, -math.inf), axis=1, keepdims=True)
+    sharp = xp.maximum(own, _swapped(xp, other))
+    # Only draws that crowd onto an end of the support can be followed from across the median.
+    low, high = d._support(xp)
+    crowded = (xp.abs(x - xp.where(_sides(xp, x.ndim - 1), high, low)) < near)[:, -1:, ...]
+    ends = xp.any(coarse & (index > sharp), axis=1, keepdims=True)
+    ends = ends & ((sharp >= 0) | (crowded & (sharp > -math.inf)))
+    return xp.where(ends, sharp, math.inf), xp.where(coarse, change, 0.0)
 
 
-def is_atom(xp: Namespace, d: Distribution, x: Array) -> Array:
-    if not atoms.possible(d):
-        return xp.array(False)
-    return boundaries.as_one_operation(atoms.is_at, xp, d._map(xp.stop_gradient), x)
+def _fall(xp: Namespace, depth: Array) -> Array:
+    """`-log` of the probability beyond a `depth` of either sign."""
+    return xp.where(depth < 0, -xp.log1p(-0.5 * xp.exp(-xp.abs(depth))), depth + _LOG_2)
 
 
 def tail_depths(xp: Namespace, reach: Reach) -> Array:
     """The signed depths at which `with_tails` needs the function, along a first axis."""
     trailing = reach.depth.ndim
-    depths = reach.depth - reach.step(xp) * column(xp, [3.0, 2.0, 1.0, 0.0], trailing)
+    back = reach.step * column(xp, [3.0, 2.0, 1.0, 0.0], trailing)
+    fall = _fall(xp, reach.depth) - back
+    depths = xp.where(fall < _LOG_2, xp.log(-2 * xp.expm1(-fall)), fall - _LOG_2)
     depths = xp.where(_sides(xp, trailing - 1), depths, -depths)
     return xp.reshape(depths, (8, *reach.depth.shape[1:]))
 
@@ -129,25 +163,29 @@ def with_tails(
     xp: Namespace, integrand: Integrand, reach: Reach, values: Array, inside: Integral
 ) -> Integral:
     """The whole integral, from the part `inside` the reach and the `values` at `tail_depths`."""
-    accuracy, mass = integrand.accuracy(), reach.mass
+    accuracy, mass = integrand.accuracy(), xp.stop_gradient(reach.mass)
     values = xp.reshape(values, (4, *reach.depth.shape))
-    mean, error, growth, drift = extrapolate(xp, values, reach.step(xp))
-    last = xp.stop_gradient(values[-1, ...])
+    mean, error, growth, drift = extrapolate(xp, xp.where(mass > 0, values, 0.0), reach.step)
+    first, last = xp.stop_gradient(values[0, ...]), xp.stop_gradient(values[-1, ...])
     size = inside.size + integrand.unit
 
-    # An exponent that is falling may yet come down to where the integral converges.
-    diverges = (growth > 1 - accuracy.borderline) & (drift > -accuracy.borderline)
-    diverges = diverges & (mass * xp.abs(last) > 1e-4 * inside.size)
+    # Noise may seem to grow too, but stays small beside the function's usual values.
+    large = xp.abs(last - first) > 1e-4 * size
+    # An exponent that is falling may yet come down to where the integral converges, and one that
+    # is rising may yet get to where it does not.
+    slack = accuracy.borderline + 1e-3 * xp.maximum(growth - 1, 0.0)
+    diverges = large & (growth > 1 - accuracy.borderline) & (drift > -slack)
+    ahead = growth + 2 * xp.maximum(drift, 0.0) * (reach.depth / reach.step)
+    grows = large & (xp.maximum(growth, ahead) > 1 - accuracy.borderline)
     failed = (reach.failure != 0) & ~(mass * (size + xp.abs(last)) <= accuracy.promised * size)
     diverges = diverges & ~(failed & xp.isnan(reach.failure))
-    rising = last > values[0, ...]
-    parts = xp.where(failed, reach.failure, mass * mean)
-    parts = xp.where(diverges, xp.where(rising, math.inf, -math.inf), parts)
-    errors = xp.where(diverges, 0.0, xp.where(failed, math.inf, mass * xp.stop_gradient(error)))
+    parts = xp.where(failed, reach.failure, reach.mass * mean)
+    parts = xp.where(diverges, xp.where(last > first, math.inf, -math.inf), parts)
+    errors = xp.where(failed | grows, math.inf, mass * xp.stop_gradient(error))
 
-    error = inside.error + xp.sum(errors, axis=0)
+    error = inside.error + xp.sum(xp.where(diverges, 0.0, errors) + reach.rounding, axis=0)
     # Next to an infinity, no finite error matters.
-    settled = xp.any(diverges, axis=0) & ~xp.any(failed & ~diverges, axis=0)
+    settled = xp.any(diverges, axis=0) & ~xp.any((failed | grows) & ~diverges, axis=0)
     settled = settled | (~xp.isfinite(inside.value) & (inside.error == 0))
     sizes = xp.sum(xp.abs(xp.stop_gradient(xp.where(xp.isfinite(parts), parts, 0.0))), axis=0)
     value = inside.value + xp.sum(parts, axis=0)

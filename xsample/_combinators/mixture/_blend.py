@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import operator
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
@@ -11,6 +12,7 @@ from ... import _thresholds as thresholds
 from ..._array import Array, Namespace
 from ..._autodiff import implicit_root
 from ..._call import atoms, boundaries
+from ..._call.integration import Draws, is_coarse, log_likelihood
 from ..._distribution import Distribution
 from ..._numerics.floats import clamp, next_below
 from ..._numerics.roots import Residual, find_root, find_step
@@ -102,6 +104,20 @@ class Blend:
                 for d, log in zip(self.components, logs, strict=True)
             ]
         return self.log_average(logs)
+
+    def logpdf_of(self, draws: Draws, source: Array) -> Array:
+        """At `draws` of the component with the index `source`, before they were rounded."""
+        xp, exact = self.xp, draws.log_density()
+        own = [xp.array(source == i) for i in range(len(self.components))]
+        logs = [log_likelihood(xp, d, draws) for d in self.components]
+        rounded = sum(xp.where(here, log, 0.0) for here, log in zip(own, logs, strict=True))
+        # Rounding is taken to cost as much to a component that shares the source's spike or pole.
+        for i, log in enumerate(logs):
+            shares = xp.isfinite(log + rounded) & (is_coarse(xp, draws.x, log) | (log == rounded))
+            logs[i] = xp.where(own[i], exact, log + xp.where(shares, exact - rounded, 0.0))
+        log = self.log_average(logs)
+        counts = functools.reduce(operator.or_, map(operator.and_, own, self.present))
+        return xp.where((log == -math.inf) & ~counts, 0.0, log)
 
     def cdf(self, x: Array) -> Probability:
         xp, parts = self.xp, self._cdfs(x)

@@ -8,7 +8,13 @@ from typing import Any
 
 from ..._array import Array, Namespace
 from ..._call import atoms, boundaries
-from ..._call.integration import Integral, Integrand, expectations, quantile_at
+from ..._call.integration import (
+    Draws,
+    Integral,
+    Integrand,
+    expectations,
+    quantile_at,
+)
 from ..._call.traits import Traits
 from ..._call.tree import Node
 from ..._call.truncation import Truncation
@@ -174,8 +180,16 @@ class Mixture(Wrapper, built_in=True):
         return tables
 
     def _expectation(self, xp: Namespace, integrand: Integrand) -> Integral:
-        parts = expectations(xp, self.components, integrand)
-        return Integral(*map(self._blend(xp).average, zip(*parts, strict=True)))
+        blend = self._blend(xp)
+
+        def lift(source: Array, draws: Draws) -> Draws:
+            return draws._replace(log_density=lambda: blend.logpdf_of(draws, source))
+
+        if integrand.scores:
+            breakpoints = [*integrand.breakpoints, *self._breakpoints(xp)]
+            integrand = integrand._replace(breakpoints=breakpoints)
+        parts = expectations(xp, self.components, integrand, lift)
+        return Integral(*map(blend.average, zip(*parts, strict=True)))
 
     class _truncation(Truncation):
         restricts = True

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from ..._array import Array, Namespace
 from ..._call import atoms, boundaries
-from ..._call.integration import Integral, Integrand, is_atom, leading
+from ..._call.integration import Draws, Integral, Integrand, leading
 from ..._call.tables import Ends
 from ..._call.traits import STEP_SLACK, Traits
 from ..._call.truncation import Truncation
@@ -185,30 +185,28 @@ class Mapped(Wrapper):
     def _inner_point(self, xp: Namespace) -> Array:
         return xp.stop_gradient(xp.clip(self._centre(xp), *self.base._draw_limits(xp)))
 
-    def _pulled_back(self, xp: Namespace, integrand: Integrand) -> Integrand:
-        """The same function, of the base's draws."""
+    def _log_slope(self, xp: Namespace, z: Array) -> Array:
+        """`_log_stretch`, from `z` alone."""
+        return self._log_stretch(xp, z, self._forward(xp, z))
+
+    def _expectation(self, xp: Namespace, integrand: Integrand) -> Integral:
+        def lift(draws: Draws) -> Draws:
+            def log_density() -> Array:
+                log_slope = functools.partial(self._log_slope, xp, draws.x)
+                return draws.log_density() - draws.either(xp, lambda: 0.0, log_slope)
+
+            # Twice as far, or a decreasing map could undo the base's nudge.
+            draws = draws if draws.nudge is None else draws._replace(nudge=2 * draws.nudge)
+            x = draws.rounded(xp, self._forward(xp, draws.x), *self._support(xp))
+            return draws._replace(x=x, log_density=log_density)
 
         def backward(x: Array) -> Array:
             inner = xp.stop_gradient(self._forward(xp, self._inner_point(xp)))
             low, high = self._support(xp)
             return self._backward(xp, xp.where((x > low) & (x < high), x, inner))
 
-        return integrand.after(xp, functools.partial(self._forward, xp), backward)
-
-    def _expectation(self, xp: Namespace, integrand: Integrand) -> Integral:
-        return self.base._expectation(xp, self._pulled_back(xp, integrand))
-
-    def _relative_entropy(self, xp: Namespace, reference: Integrand) -> Integral:
-        """On the base's axis, where no draw has been rounded onto an end."""
-        pulled = self._pulled_back(xp, reference)
-        if self.is_discrete:
-            return self.base._relative_entropy(xp, pulled)
-
-        def stretched(z: Array) -> Array:
-            log_stretch = self._log_stretch(xp, z, self._forward(xp, z))
-            return pulled.function(z) + xp.where(is_atom(xp, self.base, z), 0.0, log_stretch)
-
-        return self.base._relative_entropy(xp, pulled._replace(function=stretched))
+        pulled = integrand.after(xp, functools.partial(self._forward, xp), backward)
+        return self.base._expectation(xp, pulled.through(lift))
 
     class _truncation(Truncation):
         restricts = True

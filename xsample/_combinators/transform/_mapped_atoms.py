@@ -108,9 +108,6 @@ class MappedAtoms(Wrapper, built_in=True):
     def _expectation(self, xp: Namespace, integrand: Integrand) -> Integral:
         return self.mapped._expectation(xp, integrand)
 
-    def _relative_entropy(self, xp: Namespace, reference: Integrand) -> Integral:
-        return self.mapped._relative_entropy(xp, reference)
-
     class _truncation(Truncation):
         restricts = True
 

@@ -4,7 +4,7 @@ import math
 from ..._array import Array, Namespace
 from ..._backends.inputs import holds_integers
 from ..._call import atoms, boundaries
-from ..._call.integration import Integral, Integrand
+from ..._call.integration import Draws, Integral, Integrand
 from ..._call.traits import STEP_SLACK, Traits
 from ..._call.truncation import Truncation
 from ..._distribution import Distribution
@@ -110,11 +110,19 @@ class Censored(Wrapper, built_in=True):
         return [*self.base._breakpoints(xp), self.low[..., None], self.high[..., None]]
 
     def _expectation(self, xp: Namespace, integrand: Integrand) -> Integral:
+        def lift(draws: Draws) -> Draws:
+            below, above = draws.x <= self.low, draws.x >= self.high
+
+            def log_mass_or_density() -> Array:
+                low, high = (_log_tail(xp, self, bound) for bound in (self.low, self.high))
+                return xp.where(below, low, xp.where(above, high, draws.log_density()))
+
+            on_atom = draws.on_atom is True or below | above | draws.on_atom
+            return Draws(self._clipped(xp, draws.x), log_mass_or_density, on_atom, draws.nudge)
+
         clipped = integrand.after(xp, functools.partial(self._clipped, xp), lambda x: x)
-        bounds = [self.low[..., None], self.high[..., None]]
-        return self.base._expectation(
-            xp, clipped._replace(breakpoints=[*clipped.breakpoints, *bounds])
-        )
+        breakpoints = [*clipped.breakpoints, self.low[..., None], self.high[..., None]]
+        return self.base._expectation(xp, clipped.through(lift)._replace(breakpoints=breakpoints))
 
     class _truncation(Truncation):
         restricts = True
@@ -130,3 +138,8 @@ class Censored(Wrapper, built_in=True):
             """The values of the base that end up in the window."""
             start = self.xp.where(self.low <= self.d.low, -math.inf, self.low)
             return start, self.xp.where(self.high >= self.d.high, math.inf, self.high)
+
+
+@boundaries.sealed
+def _log_tail(xp: Namespace, d: Censored, x: Array) -> Array:
+    return d._log_tail(xp, x)

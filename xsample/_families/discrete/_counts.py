@@ -15,8 +15,7 @@ from ..._array import Array, Namespace, is_number
 from ..._backends.numpy import HOST
 from ..._call import boundaries
 from ..._call.closed_forms import closed_form
-from ..._call.estimates import relative_entropy
-from ..._call.integration import Integral, Integrand
+from ..._call.integration import Integral, Integrand, integrate
 from ..._call.traits import INTEGERS
 from ..._call.tree import Structure, flatten, unflatten
 from ..._distribution import Distribution
@@ -151,9 +150,10 @@ class Counts(Distribution):
             return count
         return xp.rarely(u.tail < SMALLEST_TAIL, lambda: d._without_table(xp, u), count)
 
-    def _relative_entropy(self, xp: Namespace, reference: Integrand) -> Integral:
+    def _expectation(self, xp: Namespace, integrand: Integrand) -> Integral:
         """A log mass grows slowly, so bounds serve for quantiles, at a fraction of their cost."""
-        return relative_entropy(xp, self._with(_bounds_only=self._tightly_bounded), reference)
+        bounds_only = integrand.scores and self._tightly_bounded
+        return integrate(xp, self._with(_bounds_only=bounds_only), integrand)
 
     def _without_table(self, xp: Namespace, u: Probability) -> Array:
         def expanded() -> Array:

@@ -89,7 +89,7 @@ class MassTable(Distribution):
         return [self._values(xp)]
 
     def _expectation(self, xp: Namespace, integrand: Integrand) -> Integral:
-        return sum_over(xp, integrand, self._values(xp), self.weights)
+        return sum_over(xp, self, integrand, self._values(xp), self.weights)
 
     class _truncation(Truncation):
         restricts = True

@@ -64,7 +64,7 @@ class PointMass(Distribution, built_in=True):
 
     def _expectation(self, xp: Namespace, integrand: Integrand) -> Integral:
         value = self.value[..., None]
-        return sum_over(xp, integrand, value, xp.ones_like(value))
+        return sum_over(xp, self, integrand, value, xp.ones_like(value))
 
     class _truncation(Truncation):
         restricts = True

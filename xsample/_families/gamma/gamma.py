@@ -3,8 +3,6 @@ from typing import Self
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
-from ..._call.estimates import from_closed_entropy
-from ..._call.integration import Integral, Integrand
 from ..._numerics.stable import log_ratio
 from ..._parameter import Parameter
 from ..._probability import Probability
@@ -97,9 +95,6 @@ class Gamma(RateOrScale, Linked, built_in=True):
     def _kl_divergence(self, xp: Namespace, other: Self) -> Array:
         stretch = self._stretch_over(xp, other)
         return divergence(xp, self.concentration, other.concentration, *stretch)
-
-    def _relative_entropy(self, xp: Namespace, reference: Integrand) -> Integral:
-        return from_closed_entropy(xp, self, reference)
 
 
 def divergence(xp: Namespace, a: Array, b: Array, excess: Array, log: Array) -> Array:
