@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Never, NoReturn, Self
 
 from . import _pickles
 from ._array import Array, Namespace, Shape, shape_of
-from ._backends import compiling
+from ._backends import compiling, is_symbolic
 from ._call import (
     arguments,
     atoms,
@@ -554,7 +554,7 @@ def _as_shape(shape: Any) -> Shape:
         spelling.refuse_key_as_shape(shape)
         sizes = shape if shape_of(shape) else (shape,)
     try:
-        sizes = tuple([size if type(size) is int else operator.index(size) for size in sizes])
+        sizes = tuple([n if type(n) is int or is_symbolic(n) else operator.index(n) for n in sizes])
     except TypeError:
         raise TypeError(f"shape must be an integer or a tuple of them, not {shape!r}") from None
     if any(size < 0 for size in sizes):

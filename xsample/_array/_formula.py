@@ -50,7 +50,7 @@ class Formula(NamedTuple):
         shape = self.counter.shape if self.counter else ()
         for position, arg in enumerate(args):
             own = arg.shape[:-1] if position in self.tables else arg.shape
-            if own and own != shape:
+            if own and (len(own) != len(shape) or own != shape):
                 shape = broadcast_shapes(shape, tuple(own))
         return shape
 
@@ -62,7 +62,8 @@ def _call(xp: Namespace, function: Any, counter: None, args: Sequence[Array]) ->
 
 def broadcast_shapes(a: Shape, b: Shape) -> Shape:
     """In plain Python: quicker than NumPy's, and at home with symbolic sizes."""
-    if not b or a == b:
+    # Tuples compare their items before their lengths, which would tie a symbolic size down.
+    if not b or (len(a) == len(b) and a == b):
         return a
     if not a:
         return b

@@ -1,5 +1,6 @@
 """Derivatives that are taken at the answer, not through the steps that found it."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
@@ -19,7 +20,11 @@ class Primitive:
         self.function = function
         self.rules: dict[int, Function] = {}
         self.joint_rule: Function | None = None
-        self.__doc__ = function.__doc__
+        functools.update_wrapper(self, function)
+
+    def __reduce__(self) -> str:
+        """It is pickled by name, as the function would be."""
+        return self.function.__name__
 
     def derivative(self, position: int) -> Callable[[Function], Function]:
         """Decorates `rule(xp, result, *arrays)`, the derivative in the argument at `position`."""

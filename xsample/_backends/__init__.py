@@ -15,6 +15,8 @@ from .protocol import Library as Library
 from .protocol import Program as Program
 from .uncompiled import compiling as compiling
 from .uncompiled import eagerly as eagerly
+from .uncompiled import is_exported_size as is_exported_size
+from .uncompiled import is_symbolic as is_symbolic
 from .uncompiled import within_compiled_function
 
 _NUMBERS, _ON_HOST = (float, int, bool), (np.ndarray, np.generic)

@@ -21,12 +21,20 @@ def validates(library: Library | None) -> bool:
 
 
 def warn_if_staged() -> None:
-    """Before a draw from a generator's state, which JAX would take for a constant."""
+    """Before a draw from NumPy's generators, which a staged program would take for a constant."""
     if "jax" in sys.modules and _jax_versions().is_staging():
         warn(
             "these draws have no key, so inside jit, scan or vmap they are made once, and are the "
             "same every time: pass rng=, a jax.random key"
         )
+    if "torch._dynamo" in sys.modules and sys.modules["torch"].compiler.is_exporting():
+        from .torch._operations import is_exporting
+
+        if is_exporting():
+            warn(
+                "these draws come from NumPy, so in the exported program they are the same every "
+                "time: draw on torch, with no rng"
+            )
 
 
 @functools.cache

@@ -13,8 +13,21 @@ R = TypeVar("R")
 
 def compiling() -> bool:
     """Whether `torch.compile` is tracing this Python, so that no value can be looked at."""
-    torch = sys.modules.get("torch")
-    return torch is not None and torch.compiler.is_dynamo_compiling()
+    return "torch._dynamo" in sys.modules and sys.modules["torch"].compiler.is_dynamo_compiling()
+
+
+def is_symbolic(x: object) -> bool:
+    """Whether `x` is an integer that torch's graph takes as a variable, until it is read."""
+    if compiling():  # which passes it off as an `int`
+        from torch.fx.experimental.symbolic_shapes import has_static_value
+
+        return isinstance(x, int) and not has_static_value(x)
+    return type(x) is getattr(sys.modules.get("torch"), "SymInt", None)
+
+
+def is_exported_size(size: int) -> bool:
+    """Whether one exported program must serve every value of `size`, so that none may be tested."""
+    return is_symbolic(size) and sys.modules["torch"].compiler.is_exporting()
 
 
 def within_compiled_function() -> bool:

@@ -32,7 +32,7 @@ def closed_form(hook: _Hook) -> _Hook:
         structure, leaves = flatten(Group._assemble(members=(d, *others)))
         if holds_functions(structure):
             return hook(d, xp, *others)
-        formula = Formula(_evaluate, (hook, structure), table_positions(structure))
+        formula = Formula(_evaluate, (call, structure), table_positions(structure))
         results = xp.elementwise(formula, [xp.array(leaf) for leaf in leaves])
         return results[0] if len(results) == 1 else tuple(results.values())
 

@@ -180,6 +180,8 @@ def _check_constraints(d: Distribution, own: dict[str, Array | None]) -> bool:
         to_host(x) is None for c in d._children() for x in flatten(c)[1]
     ):
         return False
+    if any(type(size) is not int for x in leaves for size in shape_of(x)):  # symbolic
+        return False
     read = own.values() if len(own) == len(leaves) else map(to_host, leaves)
     values = [
         np.broadcast_to(math.nan, x.shape) if value is None else value

@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import _thresholds as thresholds
 from .._array import Array, Counter, Namespace, Shape
-from .._backends import NUMPY, Backend, Library, compiling, library_of, modes
+from .._backends import NUMPY, Backend, Library, compiling, is_exported_size, library_of, modes
 from .._probability import Probability
 from ._key import Key
 from ._threefry import signed, threefry
@@ -47,8 +47,8 @@ def _given(xp: Namespace, counter: Counter, arrays: Sequence[Array]) -> Probabil
 
 def uniform_source(xp: Backend, rng: Any, shape: Shape) -> tuple[Uniforms, list[Array]]:
     """How to make uniforms of `shape`, and the arrays that it takes. A generator is advanced."""
-    library = _generator_library(xp, rng)
-    if library is not None and math.prod(shape) < thresholds.KEYED_FROM:
+    library, size = _generator_library(xp, rng), math.prod(shape)
+    if library is not None and (is_exported_size(size) or size < thresholds.KEYED_FROM):
         bits = _random_bits(xp, library, rng, shape)
         return _given, [xp.random_words(bits)]
     return _stream, key_words(xp, rng)

@@ -24,7 +24,7 @@ from ..._autodiff import (
     with_derivatives,
 )
 from ._evaluate import compute
-from ._operations import TorchOperations, is_concrete
+from ._operations import TorchOperations, is_concrete, is_exporting
 from ._versions import (
     any_requires_grad,
     direct_apply,
@@ -45,6 +45,8 @@ def elementwise(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
     elif jit_tracing():
         results = _Replayed.apply(call, *args)
     elif _is_recording(*args):
+        if is_exporting():
+            return _linearized(dtype, formula, args)
         results = _apply_eagerly(call, *args)
     else:
         return compute(dtype, formula, args)
@@ -53,6 +55,20 @@ def elementwise(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
 
 def _is_recording(*tensors: Array) -> bool:
     return (torch.is_grad_enabled() and any_requires_grad(*tensors)) or may_have_tangents()
+
+
+def _linearized(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
+    """`f(x0) + f'(x0) * (x - x0)` at `x0 = x`, since an exported program keeps no backward rule."""
+    xp, fixed = TorchOperations(dtype, args[0].device), [x.detach() for x in args]
+    zeros = {p: _finite(x - fixed[p]) for p, x in enumerate(args) if x.requires_grad}
+    parts = compute(dtype, with_derivatives(formula, tuple(zeros)), fixed)
+    results, terms = split_derivatives(parts)
+    terms = [term._replace(derivative=_finite(term.derivative)) for term in terms]
+    return results | {key: results[key] + x for key, x in push_forward(xp, terms, zeros).items()}
+
+
+def _finite(x: Array) -> Array:
+    return torch.nan_to_num(x, 0.0)
 
 
 def _sum_to(change: Array, whole: Shape, shape: Shape) -> Array:

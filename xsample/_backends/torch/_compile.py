@@ -13,13 +13,13 @@ import torch
 from ..._array import Array, Arrays, Counter, Formula, Shape
 from ..protocol import Program
 from . import _autograd
-from ._evaluate import constants, token_of
+from ._spelling import number_of, numbered
 
 
 @torch.compiler.assume_constant_result
 def _token(constant: tuple[Any, ...]) -> int:
     """Dynamo passes a record whole only inside a plain tuple."""
-    return token_of(constant)
+    return number_of(constant)
 
 
 def run(backend: type, dtype: str, program: Program, shape: Shape, args: Sequence[Array]) -> Array:
@@ -28,7 +28,7 @@ def run(backend: type, dtype: str, program: Program, shape: Shape, args: Sequenc
 
 @torch.compiler.allow_in_graph
 def _run(token: int, shape: list[int], *args: Array) -> Array:
-    backend, dtype, function, settings = constants[token]
+    backend, dtype, function, settings = numbered[token]
     return function(backend(dtype, args[0].device), settings, tuple(shape), args)
 
 
@@ -41,7 +41,7 @@ def elementwise(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
 
 @torch.compiler.allow_in_graph
 def _elementwise(token: int, counter: list[int], *args: Array) -> list[Array]:
-    dtype, function, options, tables = constants[token]
+    dtype, function, options, tables = numbered[token]
     counted = Counter(tuple(counter[1:]), counter[0]) if counter else None
     formula = Formula(function, options, tables, counted)
     return list(_autograd.elementwise(dtype, formula, args).values())

@@ -2,7 +2,8 @@
 
 Ordinary CPU tensors go to a compiled loop, and a GPU's to a Triton kernel. While a graph is being
 traced, either is recorded as one custom operator; but a short formula is left open, for the
-compiler to fuse with its neighbours.
+compiler to fuse with its neighbours. So is any exported one that has no loop, so that the program
+can run without xsample.
 """
 
 from __future__ import annotations
@@ -16,32 +17,22 @@ import torch
 
 from ... import _fallback, _fused
 from ... import _thresholds as thresholds
-from ..._array import Array, Arrays, Counter, Formula, Shape
+from ..._array import Array, Arrays, Counter, EarlyExit, Formula, Namespace, Shape
 from ..._array.operations import Op
 from ..._fallback import Path
 from ..._fused._availability import has_compiler
 from ..._fused._cache import Trace, find, layout, trace
 from ..._fused._staging import cost
+from ..._fused._trace import Instruction, Tracer
 from ..._fused.gpu.tracer import DeviceTracer
 from ..numpy import HOST
-from . import _operations, _triton
+from . import _operations, _spelling, _triton
 from ._accelerators import Number, as_tensors, is_accelerator, is_capturing, read_as
-from ._memory import TENSOR_MEMORY, TORCH_DTYPES
+from ._memory import TENSOR_MEMORY
 from ._operations import DTYPES, TorchOperations, is_concrete
 from ._versions import dispatch_modes, is_tracing_mode_active
 
 _CPU = torch.device("cpu")
-
-# Graphs hold only tensors and plain constants, so anything else goes by its place in this list.
-constants: list[Any] = []
-_tokens: dict[Any, int] = {}
-
-
-def token_of(constant: Any) -> int:
-    if constant not in _tokens:
-        constants.append(constant)
-        _tokens[constant] = len(constants) - 1
-    return _tokens[constant]
 
 
 def compute(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
@@ -78,14 +69,18 @@ class _Abstract(NamedTuple):
     dtype: Any
 
 
+def _device_trace(dtype: str, formula: Formula, args: Sequence[Array], shape: Shape) -> Trace:
+    abstract = [_Abstract(x.shape, x.ndim, read_as(x, DTYPES[dtype])) for x in args]
+    return find(HOST[dtype], formula, abstract, shape, DeviceTracer)
+
+
 def _on_accelerator(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays | None:
     """By a kernel; or if there is none and the formula is long, by way of the CPU's."""
     if not formula.pure:
         return None
     device, working, shape = args[0].device, DTYPES[dtype], formula.shape(args)
-    abstract = [_Abstract(x.shape, x.ndim, read_as(x, working)) for x in args]
     try:
-        traced = find(HOST[dtype], formula, abstract, shape, DeviceTracer)
+        traced = _device_trace(dtype, formula, args, shape)
     except (TypeError, AttributeError):  # a true fault will be raised on tensors too
         return None
     if _triton.serves(device):
@@ -101,32 +96,42 @@ def _on_accelerator(dtype: str, formula: Formula, args: Sequence[Array]) -> Arra
 
 @functools.lru_cache(256)
 def _is_worth_crossing(traced: Trace) -> bool:
-    return _has_loop(traced) or _is_long(traced)
+    return _holds(traced.code, Op.REPEAT, Op.RUNS) or _is_long(traced)
 
 
-def _has_loop(traced: Trace) -> bool:
-    return any(instruction[0] in (Op.REPEAT, Op.RUNS) for instruction in traced.code)
+def _holds(code: Sequence[Instruction], *ops: Op) -> bool:
+    return any(x[0] in ops or (x[0] is Op.CALL and _holds(x[2].code, *ops)) for x in code)
 
 
 def _is_long(traced: Trace) -> bool:
     return sum(cost(traced.code, range(len(traced.code)))) > thresholds.TORCH_SHORT_FORMULA
 
 
+class _UnrollingTracer(Tracer):
+    """It records a loop only where torch's operations would have one: they unroll a search."""
+
+    def early_exit(self) -> EarlyExit:
+        return EarlyExit.NEVER
+
+    def search(self, table: Array, value: Array, **options: Any) -> Array:
+        return Namespace.search(self, table, value, **options)
+
+
 def _as_operator(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays | None:
-    traced = _dry_run(dtype, formula, args)
-    has_kernel = args[0].is_cpu or _triton.serves(args[0].device)
-    if not (_has_loop(traced) or (has_kernel and _is_long(traced))):
+    exporting = torch.compiler.is_exporting()
+    if exporting and not _holds(_dry_run(dtype, formula, args, _UnrollingTracer).code, Op.REPEAT):
         return None
-    keys, types = tuple(traced.outputs), [traced.code[x][1].name for x in traced.outputs.values()]
-    token = token_of((dtype, formula._replace(counter=None), keys))
+    traced = _dry_run(dtype, formula, args, Tracer)
+    has_kernel = args[0].is_cpu or _triton.serves(args[0].device)
+    if not (_holds(traced.code, Op.REPEAT, Op.RUNS) or (has_kernel and _is_long(traced))):
+        return None
+    types = tuple([(key, traced.code[x][1].name) for key, x in traced.outputs.items()])
+    text = _spelling.spell((dtype, formula._replace(counter=None), types), portable=exporting)
     counter = [formula.counter.start, *formula.counter.shape] if formula.counter else []
-    # A token means nothing to the next process, whose compiler may find this graph in its cache.
-    # So all that fixes the results' types and shapes is in the graph as well.
-    results = _operator(token, counter, " ".join(types), list(formula.tables), list(args))
-    return dict(zip(keys, results, strict=True))
+    return dict(zip(traced.outputs, _operator(text, counter, list(args)), strict=True))
 
 
-def _dry_run(dtype: str, formula: Formula, args: Sequence[Array]) -> Trace:
+def _dry_run(dtype: str, formula: Formula, args: Sequence[Array], kind: type[Tracer]) -> Trace:
     """A trace on dummy inputs, which leaves symbolic sizes alone."""
     dummies = [
         np.broadcast_to(
@@ -135,38 +140,36 @@ def _dry_run(dtype: str, formula: Formula, args: Sequence[Array]) -> Trace:
         for p, x in enumerate(args)
     ]
     formula = formula._replace(counter=formula.counter and Counter((1,)))
-    return trace(HOST[dtype], formula, dummies, (1,), layout(formula, dummies, (1,)))
+    return trace(HOST[dtype], formula, dummies, (1,), layout(formula, dummies, (1,)), kind)
 
 
-def recalled(token: int, counter: Sequence[int]) -> tuple[str, Formula]:
-    dtype, formula, _ = constants[token]
+def _recalled(text: str, counter: Sequence[int]) -> tuple[str, Formula, Sequence[tuple[Any, str]]]:
+    """The float type, the formula, and each result's key and type."""
+    dtype, formula, types = _spelling.read(text)
     counted = Counter(tuple(counter[1:]), counter[0]) if counter else None
-    return dtype, formula._replace(counter=counted)
+    return dtype, formula._replace(counter=counted), types
 
 
-def _evaluate(token: int, counter: Any, types: str, tables: Any, args: Any) -> list[Array]:
-    dtype, formula = recalled(token, counter)
+def _evaluate(text: str, counter: Sequence[int], args: Sequence[Array]) -> list[Array]:
+    dtype, formula, types = _recalled(text, counter)
     shape, results = formula.shape(args), compute(dtype, formula, args)
-    found = [results.get(key) for key in constants[token][2]]
     # Without a compiler, a branch that no element takes gives no derivative.
     return [
-        args[0].new_zeros(shape, dtype=TORCH_DTYPES[np.dtype(own)])
-        if x is None
+        args[0].new_zeros(shape, dtype=getattr(torch, own))
+        if (x := results.get(key)) is None
         else (x if x.shape == shape else x.expand(shape)).contiguous()
-        for x, own in zip(found, types.split(), strict=True)
+        for key, own in types
     ]
 
 
-def _fake(token: int, counter: Any, types: str, tables: Any, args: Any) -> list[Array]:
-    shape = recalled(token, counter)[1].shape(args)
-    return [args[0].new_empty(shape, dtype=TORCH_DTYPES[np.dtype(own)]) for own in types.split()]
+def _fake(text: str, counter: Sequence[int], args: Sequence[Array]) -> list[Array]:
+    _, formula, types = _recalled(text, counter)
+    return [args[0].new_empty(formula.shape(args), dtype=getattr(torch, own)) for _, own in types]
 
 
 # `torch.library.custom_op` would add two layers of Python to each call.
 _library = torch.library.Library("xsample", "DEF")
-_library.define(
-    "evaluate(int token, SymInt[] counter, str types, int[] tables, Tensor[] args) -> Tensor[]"
-)
+_library.define("evaluate(str formula, SymInt[] counter, Tensor[] args) -> Tensor[]")
 _library.impl("evaluate", _evaluate, "CompositeExplicitAutograd")
 torch.library.register_fake("xsample::evaluate", _fake, lib=_library)
 _operator = torch.ops.xsample.evaluate.default

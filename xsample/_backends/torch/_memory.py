@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import ctypes
 import mmap
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,9 @@ TORCH_DTYPES = {
     for name in ("bool", "int32", "int64", "float32", "float64")
 }
 _CPU = torch.device("cpu")
-# `new_empty` reads its arguments in half the time of `torch.empty`.
-_EMPTY = {
-    name: torch.empty(0, dtype=own, device=_CPU).new_empty for name, own in TORCH_DTYPES.items()
-}
+# `new_empty` reads its arguments in half the time of `torch.empty`. These are made at first use,
+# since this module may be imported under a trace, whose tensors have no memory.
+_NEW_EMPTY: dict[Any, Callable[[Shape], Array]] = {}
 _HUGE_PAGE = 2**21
 
 
@@ -46,7 +46,10 @@ class TensorMemory(Memory):
         return x.detach().expand(shape).clone(memory_format=torch.contiguous_format)
 
     def empty(self, shape: Shape, dtype: Any) -> Array:
-        x = _EMPTY[dtype](shape)
+        if (new_empty := _NEW_EMPTY.get(dtype)) is None:
+            empty = torch.empty(0, dtype=TORCH_DTYPES[dtype], device=_CPU)
+            new_empty = _NEW_EMPTY[dtype] = empty.new_empty
+        x = new_empty(shape)
         if x.nbytes >= 2 * _HUGE_PAGE and hasattr(mmap, "MADV_HUGEPAGE"):
             # As NumPy does. Faulting in small pages would take as long as the draws.
             skipped = -x.data_ptr() % mmap.PAGESIZE

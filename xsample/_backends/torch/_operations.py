@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import array_api_compat.torch as api
@@ -26,6 +28,11 @@ def is_concrete(*tensors: Array) -> bool:
         if type(x) not in _ORDINARY:
             return False
     return not (dispatch_modes() and is_tracing_mode_active())
+
+
+def is_exporting() -> bool:
+    """Whether `torch.export` is recording this thread. Its own flag is the whole process's."""
+    return bool(dispatch_modes()) and torch.compiler.is_exporting() and is_tracing_mode_active()
 
 
 def on_host(*tensors: Array) -> bool:
@@ -67,6 +74,12 @@ class TorchOperations(Backend):
 
     def may_hold(self, mask: Array) -> bool:
         return not on_host(mask) or bool(mask.any())
+
+    def flat_index(self, shape: Sequence[int], index: Array) -> Array:
+        if type(math.prod(shape)) is int:
+            return super().flat_index(shape, index)
+        # A symbolic size may be any, and a test of whether it fits in 32 bits would limit it.
+        return super().flat_index(shape[-1:], index) + self.row_starts(tuple(shape), torch.int64)
 
     def matmul(self, a: Array, b: Array) -> Array:
         if a.device.type == "meta":
