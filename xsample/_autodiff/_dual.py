@@ -71,6 +71,8 @@ _DERIVATIVES: dict[Op, Callable[[Any, Array, Array], Array]] = {
     Op.COSH: lambda xp, x, y: xp.sinh(x),
     Op.TANH: lambda xp, x, y: xp.cosh(x) ** -2,
 }
+# Where one of these has a derivative of 0, it falls faster than its argument's can grow.
+_FLATTENING = (Op.EXP, Op.EXPM1, Op.TANH)
 
 
 def _smooth(op: Op) -> Callable[..., Array]:
@@ -79,7 +81,9 @@ def _smooth(op: Op) -> Callable[..., Array]:
     def method(self: DualNamespace, x: Array) -> Array:
         x, tangents = self.split(x)
         y = getattr(self.api, op)(x)
-        return self.join(y, self.chain(tangents, rule(self.api, x, y))) if tangents else y
+        if not tangents:
+            return y
+        return self.join(y, self.chain(tangents, rule(self.api, x, y), flattens=op in _FLATTENING))
 
     return method
 
@@ -105,15 +109,21 @@ class DualNamespace(Composites, Namespace):
     def join(self, value: Array, tangents: Tangents) -> Array:
         return Dual(self, value, tangents) if tangents else value
 
-    def chain(self, tangents: Tangents, factor: Array) -> Tangents:
-        """The chain rule where `factor` may be infinite: what did not vary still does not."""
+    def chain(self, tangents: Tangents, factor: Array, *, flattens: bool = False) -> Tangents:
+        """The chain rule where `factor` may be infinite: what did not vary still does not.
+
+        If the function `flattens`, a factor of 0 also outweighs a tangent that has overflowed.
+        """
         if is_number(factor):
             return _scaled(tangents, factor)
-        singular = ~self.api.isfinite(factor)
+        singular, flat = ~self.api.isfinite(factor), flattens and factor == 0
+
+        def is_still(tangent: Array) -> Array:
+            still = singular & (tangent == 0)
+            return still | flat if flattens else still
+
         return {
-            s: t
-            if is_number(tangents[s])
-            else self.api.where(singular & (tangents[s] == 0), 0.0, t)
+            s: t if is_number(tangents[s]) else self.api.where(is_still(tangents[s]), 0.0, t)
             for s, t in _scaled(tangents, factor).items()
         }
 

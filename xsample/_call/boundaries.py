@@ -129,7 +129,10 @@ def _cdf(xp: Namespace, d: Distribution, x: Array, flat_ends: bool) -> Probabili
         gap = xp.where((x == end) & xp.isfinite(x), xp.where(above, end - x, x - end), 0.0)
         return gap * _finite(xp, _density_at_end(xp, d, end))
 
-    tail = xp.rarely(outside, beyond, xp.where(xp.isnan(x), math.nan, u.tail))
+    tail = u.tail
+    if xp.order and u.given_log is not None:  # so far out, 0 times an overflowed derivative is 0
+        tail = xp.where(u.given_log < 3 * math.log(xp.precision.tiny), 0.0, tail)
+    tail = xp.rarely(outside, beyond, xp.where(xp.isnan(x), math.nan, tail))
     log_tail = None
     if u.given_log is not None:
         log_tail = xp.where(outside, -math.inf, xp.where(xp.isnan(x), math.nan, u.given_log))

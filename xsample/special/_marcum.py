@@ -119,7 +119,7 @@ class _Saddle(NamedTuple):
 def _saddle(xp: Namespace, a: Array, m: Array, x: Array, log_x: Array, size: Array) -> _Saddle:
     middle = 0.5 * a + 0.5 * size
     w = x / middle
-    excess = ((x - xp.maximum(a, m)) - xp.minimum(a, m)) / (middle + m)
+    excess = xp.where(a < m, (x - m) - a, (x - a) - m) / (middle + m)
     log = log_ratio(xp, w, xp.minimum(x, w), lambda: log_x - xp.log(middle))
     of_w = Offset.of(xp, excess, log)
     of_w = of_w._replace(log=xp.where(xp.abs(excess) < 0.4, excess - of_w.gap, log))
