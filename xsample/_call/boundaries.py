@@ -57,8 +57,13 @@ def _unsealed(xp: Namespace, options: Any, counter: None, args: Sequence[Array])
     x = Probability(xp, *args[start:], floor=kind[0])._as_draw(kind[1]) if kind else args[start]
     result = function(xp, unflatten(structure, args), x)
     if type(result) is list:  # told from the others by its keys
-        return dict(enumerate(result, 1))
-    return dict(enumerate(_arrays(xp, result)))
+        return {key: _flat_if_infinite(xp, x) for key, x in enumerate(result, 1)}
+    return {key: _flat_if_infinite(xp, x) for key, x in enumerate(_arrays(xp, result))}
+
+
+def _flat_if_infinite(xp: Namespace, x: Array) -> Array:
+    """Where a later `where` drops `x`, reverse mode would multiply an infinite derivative by 0."""
+    return xp.where(xp.isinf(x), xp.stop_gradient(x), x) if xp.order and xp.varies(x) else x
 
 
 @sealed

@@ -11,12 +11,12 @@ from .._call.truncation import Truncation, fitting
 from .._distribution import Distribution
 from .._families.gamma.beta import Beta
 from .._numerics.floats import clamp
+from .._numerics.stable import times_exp
 from .._numerics.tails import lowered, reaches
 from .._parameter import Parameter
 from .._probability import Probability
 from .._random._source import SMALLEST_TAIL
 from ..special._beta import Odds, Point, StandardBeta
-from ..special._link import inverse_link
 from ._wrapper import Reweighted
 
 # In eps: how far the beta's quantile and CDF may disagree.
@@ -87,7 +87,7 @@ class OrderStatistic(Reweighted, built_in=True):
         log_odds = link + xp.log(a / b)
         upper = log_odds > 0
         # Odds from the link alone do not inherit the rounding of log(a / b).
-        odds = inverse_link(xp, xp.where(upper, -link, link), xp.where(upper, b / a, a / b))
+        odds = times_exp(xp, xp.where(upper, b / a, a / b), xp.where(upper, -link, link))
         tail = odds / (1 + odds)
         if u._is_draw and u.floor >= SMALLEST_TAIL:
             return Probability(xp, upper, tail, floor=u.floor * 2.0**-54)._as_draw()

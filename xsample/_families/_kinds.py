@@ -1,12 +1,13 @@
 """The parameters that many families share."""
 
+import math
 from typing import Any, Self
 
 from .._array import Array, Namespace
 from .._call.closed_forms import closed_form
 from .._call.truncation import Truncation
 from .._distribution import Distribution
-from .._numerics.floats import overlap
+from .._numerics.floats import overlap, standardized
 from .._numerics.stable import log_ratio, product_less_one
 from .._parameter import Parameter
 from .._probability import Probability
@@ -18,7 +19,14 @@ class Stretched(Distribution):
     scale: Any
 
     def _without_scale(self, xp: Namespace) -> tuple[Distribution, Array]:
-        return self._with(scale=xp.array(1.0)), self.scale
+        # A scale of 1 would not do: an extreme shape takes even that variance out of range.
+        fixed, (*_, tiny, huge) = self._map(xp.stop_gradient), xp.precision
+        variance, root = xp.array(fixed._variance(xp)), math.sqrt(tiny)
+        factor = xp.where(
+            variance < root, 1 / root, xp.where(variance > 1 / root, 0.25 * root, 1.0)
+        )
+        unit = xp.stop_gradient(xp.clip(fixed.scale * factor, tiny, huge))
+        return self._with(scale=unit), self.scale / unit
 
 
 class LocationScale(Stretched):
@@ -34,8 +42,8 @@ class LocationScale(Stretched):
         standard = self._with(loc=xp.array(0.0), scale=xp.array(1.0))
         return Distribution._logpdf_of_draw(standard, xp, u) - xp.log(self.scale)
 
-    def _standardize(self, x: Array) -> Array:
-        return (x - self.loc) / self.scale
+    def _standardize(self, xp: Namespace, x: Array) -> Array:
+        return standardized(xp, x, self.loc, self.scale)
 
 
 class Between(Distribution):

@@ -64,6 +64,23 @@ def per_unit(xp: Namespace, size: Array) -> Array:
     return lift * eps / ((lifted + lifted * (0.625 * eps)) - lifted)
 
 
+def halving(xp: Namespace, term: Array) -> Array:
+    """1/2 where `term` is so large that adding a float to it may overflow, and otherwise 1."""
+    return xp.where(xp.abs(term) < 0.125 * xp.precision.eps * xp.precision.huge, 1.0, 0.5)
+
+
+def offset_and_scale(xp: Namespace, x: Array, loc: Array, scale: Array) -> tuple[Array, Array]:
+    """`x - loc` and `scale`, both times `halving(xp, loc)`."""
+    half = halving(xp, loc)
+    return half * x - half * loc, half * scale
+
+
+def standardized(xp: Namespace, x: Array, loc: Array, scale: Array) -> Array:
+    """`(x - loc) / scale`, which may be in range where the difference is not."""
+    offset, scale = offset_and_scale(xp, x, loc, scale)
+    return offset / scale
+
+
 def quotient(xp: Namespace, a: Array, b: Array) -> Array:
     """`a / b` for a positive `b` of any size. JAX's own derivative would square `b`."""
     if not xp.framework_autodiff:

@@ -18,7 +18,7 @@ def expm1_over(xp: Namespace, c: Array, x: Array, factor: Array = 1.0) -> Array:
 
     def in_halves() -> Array:
         root = xp.exp(0.5 * product)
-        return factor / c * root * root
+        return factor * root * (root / c)
 
     closed = factor / c * xp.expm1(product)
     if not is_number(factor):  # it may bring back into range what has left it
@@ -47,6 +47,12 @@ def log_ratio(xp: Namespace, a: Array, b: Array) -> Array:
 
 log_ratio.derivative(0)(lambda xp, result, a, b: 1 / a)
 log_ratio.derivative(1)(lambda xp, result, a, b: -1 / b)
+
+
+def times_exp(xp: Namespace, factor: Array, log: Array) -> Array:
+    """`factor * exp(log)`, which may be in range where the exponential is not."""
+    root = xp.exp(0.5 * log)
+    return root * factor * root
 
 
 def grown(xp: Namespace, start: Array, growth: Array) -> Array:

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from .._array import Array, Namespace
-from .._numerics.stable import determinant
+from .._numerics.stable import determinant, times_exp
 from .._probability import Probability
 from . import _gamma, _incomplete, _link
 from ._incomplete import LEAST_REACH, Expansion, Offset, Tail, below_one
@@ -215,7 +215,7 @@ def inverse_link(xp: Namespace, a: Array, b: Array, link: Array) -> Array:
     centre = _gamma.centre(xp, a) / _gamma.centre(xp, b)
     # The odds of the less likely end cannot overflow.
     above = xp.stop_gradient(link) > -xp.log(xp.stop_gradient(centre))
-    odds = _link.inverse_link(xp, xp.where(above, -link, link), xp.where(above, 1 / centre, centre))
+    odds = times_exp(xp, xp.where(above, 1 / centre, centre), xp.where(above, -link, link))
     nearer = odds / (1 + odds)
     return xp.where(above, 1 - nearer, nearer)
 

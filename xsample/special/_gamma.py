@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from .._array import Array, Namespace
 from .._autodiff import Primitive
+from .._numerics.stable import times_exp
 from .._probability import Probability
 from . import _incomplete, _link
 from ._incomplete import LEAST_REACH, Expansion, Offset, Tail, below_one
@@ -168,7 +169,7 @@ def _integral(xp: Namespace, form: str, a: Array, x: Array) -> Array:
 
 def _inverse(xp: Namespace, form: str, a: Array, probability: Array) -> Array:
     valid, u = Probability.read(xp, form, probability)
-    x = _link.inverse_link(xp, _link.quantile(xp, StandardGamma, (a,), u), centre(xp, a))
+    x = times_exp(xp, centre(xp, a), _link.quantile(xp, StandardGamma, (a,), u))
     x = xp.where(u.tail == 0, xp.where(u.upper, math.inf, from_end(xp, a, u.tail)), x)
     return xp.where(valid & admits(a), x, math.nan)
 

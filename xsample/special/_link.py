@@ -74,12 +74,6 @@ def continued(
     return xp.rarely(xp.abs(link) > halfway, along_the_line, link)
 
 
-def inverse_link(xp: Namespace, link: Array, centre: Array) -> Array:
-    """`centre * exp(link)`, which may be in range where the exponential is not."""
-    root = xp.exp(0.5 * link)
-    return root * centre * root
-
-
 @functools.cache
 def _evaluator(kind: Kind) -> Callable[..., State]:
     return lambda xp, link, *shapes: tuple(kind(xp, *shapes).tail_at(link)[0])

@@ -8,6 +8,7 @@ By Stirling's formula at `a + 1`, whose error `S` is a polynomial in a reciproca
 import math
 
 from .._array import Array, Namespace
+from .._numerics.floats import halving
 from .._numerics.stable import log_ratio
 from ._gamma_coefficients import STIRLING, STIRLING_SHIFT
 from ._incomplete import Offset
@@ -71,7 +72,9 @@ def gamma_entropy(xp: Namespace, a: Array) -> Array:
 
 def beta_entropy(xp: Namespace, a: Array, b: Array) -> Array:
     """Two gamma draws are a beta draw and an independent gamma total, whose log is the Jacobian."""
-    parts = gamma_entropy(xp, a) + gamma_entropy(xp, b)
+    half = halving(xp, xp.minimum(a, b))  # such shapes give a normal, whose variance this doubles
+    a, b = half * a, half * b
+    parts = gamma_entropy(xp, a) + gamma_entropy(xp, b) + 0.5 * xp.log(half)
     return parts - gamma_entropy(xp, a + b) - digamma(xp, a + b)
 
 

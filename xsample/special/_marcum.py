@@ -12,6 +12,7 @@ import math
 from typing import NamedTuple
 
 from .._array import Array, Namespace, State
+from .._numerics import stable
 from .._probability import Probability
 from ._gamma import StandardGamma
 from ._incomplete import Offset, log_ratio
@@ -47,7 +48,7 @@ def log_density(xp: Namespace, a: Array, m: Array, x: Array, log_x: Array) -> Ar
 def _size(xp: Namespace, a: Array, m: Array, x: Array) -> Array:
     unit = xp.stop_gradient(xp.maximum(a, xp.sqrt(xp.stop_gradient(m)) * xp.sqrt(x)))
     inverse = 1 / xp.maximum(unit, 1.0)
-    return xp.sqrt(xp.square(a * inverse) + 4 * (m * inverse) * (x * inverse)) / inverse
+    return xp.sqrt(xp.square(a * inverse) + 4 * ((m * inverse) * (x * inverse))) / inverse
 
 
 def _is_summed(xp: Namespace, count: Array, term: Array, total: Array) -> Array:
@@ -61,11 +62,13 @@ def _summed_density(
     product, gamma = m * x, StandardGamma(xp, a)
 
     def add_term(count: Array, state: State) -> tuple[State, Array]:
-        term = state[0] * (product / ((count + 1) * (a + count)))
+        term = state[0] / (a + count) * (product / (count + 1))
         return (term, state[1] + term), skip | _is_summed(xp, count, term, state[1])
 
-    total = xp.loop(add_term, (1.0, 1.0), _MOST_TERMS[xp.precision.bits])[1]
-    return gamma.log_kernel(gamma.offset(x, lambda: log_x), -1) - m + xp.log(total / gamma.centre)
+    first = a / gamma.centre  # the second term is over a small shape, which may overflow
+    total = xp.loop(add_term, (first, first), _MOST_TERMS[xp.precision.bits])[1]
+    log_sum = stable.log_ratio(xp, total, a)
+    return gamma.log_kernel(gamma.offset(x, lambda: log_x), -1) - m + log_sum
 
 
 def _summed_tail(

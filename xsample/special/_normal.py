@@ -30,10 +30,22 @@ def log_density(z: Array) -> Array:
 
 
 def density(xp: Namespace, z: Array) -> Array:
-    # z**2 = h**2 + (z - h)(z + h), where h**2 is exact: exp then magnifies no rounding.
-    z = xp.clip(z, -40.0, 40.0)
+    log, factor = _split_density(xp, z)
+    return xp.exp(log) * factor
+
+
+def stretched_density(xp: Namespace, z: Array, scale: Array) -> Array:
+    """`density / scale`, which may be in range where the density is not."""
+    log, factor = _split_density(xp, z)
+    root = xp.exp(0.5 * log)
+    return root * factor / scale * root
+
+
+def _split_density(xp: Namespace, z: Array) -> tuple[Array, Array]:
+    """As `exp(log) * factor`, for an exact `log`: `exp` then magnifies no rounding."""
+    z = xp.clip(z, -56.0, 56.0)
     head = xp.round(xp.stop_gradient(z) * 64) / 64
-    return xp.exp(-0.5 * head * head) * (xp.exp(-0.5 * (z - head) * (z + head)) / SQRT_2PI)
+    return -0.5 * head * head, xp.exp(-0.5 * (z - head) * (z + head)) / SQRT_2PI
 
 
 def _capped(xp: Namespace, z: Array) -> Array:

@@ -54,11 +54,18 @@ class Blend:
 
     def average(self, values: Sequence[Array]) -> Array:
         """A component without weight does not count, even if its value is infinite."""
+        return sum(share * value for share, value in self._counted(values))
+
+    def mean_square(self, values: Sequence[Array]) -> Array:
+        """A small share may bring a square back into range."""
+        return sum(share * value * value for share, value in self._counted(values))
+
+    def _counted(self, values: Sequence[Array]) -> list[tuple[Array, Array]]:
         xp = self.xp
-        return sum(
-            share * xp.where((share != 0) | xp.isfinite(xp.array(value)), value, 0.0)
+        return [
+            (share, xp.where((share != 0) | xp.isfinite(xp.array(value)), value, 0.0))
             for share, value in zip(self.shares, values, strict=True)
-        )
+        ]
 
     def _peak(self, logs: Sequence[Array]) -> Array:
         """The greatest of the weighted `logs`, as a constant."""

@@ -165,7 +165,7 @@ class Mixture(Wrapper, built_in=True):
     def _variance(self, xp: Namespace) -> Array:
         blend, means = self._blend(xp), [d._mean(xp) for d in self.components]
         mean = blend.average(means)
-        spread = blend.average([(own - mean) ** 2 for own in means])
+        spread = blend.mean_square([own - mean for own in means])
         within = blend.average([d._variance(xp) for d in self.components])
         return within + xp.where(xp.isfinite(mean), spread, 0.0)
 

@@ -5,6 +5,7 @@ from ..._call import atoms, boundaries
 from ..._call.closed_forms import mode_range
 from ..._call.truncation import Excess, Truncation
 from ..._distribution import Distribution
+from ..._numerics.floats import standardized
 from ..._parameter import Parameter
 from ..._probability import Probability
 from ._mapped import Mapped
@@ -40,7 +41,7 @@ class Affine(Mapped, built_in=True):
         return self.loc + self.scale * z
 
     def _backward(self, xp: Namespace, x: Array) -> Array:
-        return (x - self.loc) / self.scale
+        return standardized(xp, x, self.loc, self.scale)
 
     def _decreasing(self, xp: Namespace) -> Array:
         return self.scale < 0
@@ -70,7 +71,7 @@ class Affine(Mapped, built_in=True):
         return self._forward(xp, self.base._mean(xp))
 
     def _variance(self, xp: Namespace) -> Array:
-        return self.scale**2 * self.base._variance(xp)
+        return self.scale * self.base._variance(xp) * self.scale
 
     def _entropy(self, xp: Namespace) -> Array:
         if self._traits.atoms and not self.is_discrete:  # only the density is stretched

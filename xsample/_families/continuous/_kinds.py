@@ -4,6 +4,7 @@ import math
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
+from ..._numerics.floats import offset_and_scale
 from ..._numerics.stable import expm1_over, log1p_over, log_ratio, times
 from ..._parameter import Parameter
 from .._kinds import Stretched
@@ -70,13 +71,14 @@ class TailIndexed(Stretched):
         return self.loc + expm1_over(xp, self.xi, z, self.scale)
 
     def _standardize(self, xp: Namespace, x: Array) -> Array:
-        xi, y = self.xi, (x - self.loc) / self.scale
+        offset, scale = offset_and_scale(xp, x, self.loc, self.scale)
+        xi, y = self.xi, offset / scale
         growth = xi * y
 
         def extreme() -> Array:
             # Next to the end of the support, rounding may have taken `growth` to -1 or past it.
             at_end = xp.where(x == self._end(xp), -math.inf, math.log(xp.precision.eps / 4))
-            overflowed = xp.log(xp.abs(xi)) + log_ratio(xp, xp.abs(x - self.loc), self.scale)
+            overflowed = xp.log(xp.abs(xi)) + log_ratio(xp, xp.abs(offset), scale)
             return xp.where(growth < 0, at_end, overflowed) / xi
 
         beyond = (growth <= -1) | (growth > math.sqrt(xp.precision.huge))

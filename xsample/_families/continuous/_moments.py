@@ -6,8 +6,10 @@ differences are formed directly: by the recurrence up to `x + 10`, then from Sti
 """
 
 from ..._array import Array, Namespace, State
-from ..._numerics.stable import expm1_over, log1p_over
+from ..._numerics.stable import expm1_over, log1p_over, times_exp
 
+# From this step on, any gamma function has overflowed. The step's square has not.
+LONGEST_STEP = 1e4
 _SHIFT = 10
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 
@@ -42,5 +44,10 @@ def power_moments(
     xp: Namespace, scale: Array, h: Array, first: Array, second: Array
 ) -> tuple[Array, Array]:
     """The mean and variance of `scale * y**h`, from the differences of `log E[y**h]` in `h`."""
-    mean = scale * xp.exp(h * first)
-    return mean, (mean * h) ** 2 * expm1_over(xp, h * h, second)
+    return times_exp(xp, scale, h * first), power_variance(xp, scale * h, h, first, second)
+
+
+def power_variance(xp: Namespace, scale: Array, h: Array, first: Array, second: Array) -> Array:
+    """Of `scale * y**h / h`: the second moment, times the share of it that is not the mean's."""
+    root_mean_square = times_exp(xp, scale, h * (first + 0.5 * h * second))
+    return root_mean_square * expm1_over(xp, -h * h, second) * root_mean_square

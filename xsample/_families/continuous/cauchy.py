@@ -3,6 +3,7 @@ from typing import Self
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
+from ..._numerics.floats import halving, offset_and_scale
 from ..._numerics.stable import log_ratio
 from ..._numerics.tails import past_underflow, with_safe_log
 from ..._probability import Probability
@@ -41,16 +42,19 @@ class Cauchy(LocationScale, built_in=True):
         )
         return self.loc + xp.where(u.upper, size, 0 - size)
 
+    def _distance_and_scale(self, xp: Namespace, x: Array) -> tuple[Array, Array]:
+        offset, scale = offset_and_scale(xp, x, self.loc, self.scale)
+        return xp.abs(offset), scale
+
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
-        distance = xp.abs(x - self.loc)
-        v = folded_cdf(xp, distance, self.scale)
+        v = folded_cdf(xp, *self._distance_and_scale(xp, x))
         return Probability(xp, x >= self.loc, 0.5 * v.q, v.log_q - math.log(2))
 
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
-        return log_density(xp, xp.abs(x - self.loc), self.scale)
+        return log_density(xp, *self._distance_and_scale(xp, x)) + xp.log(halving(xp, self.loc))
 
     def _pdf(self, xp: Namespace, x: Array) -> Array:
-        return density(xp, xp.abs(x - self.loc), self.scale)
+        return density(xp, *self._distance_and_scale(xp, x)) * halving(xp, self.loc)
 
     def _mean(self, xp: Namespace) -> Array:
         return math.nan

@@ -37,8 +37,9 @@ class Frechet(Powered, built_in=True):
 
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
         k, log_size = self.concentration, self._log_size(xp, x)
-        inside = self._log_rate(xp) - (k + 1) * log_size - xp.exp(-k * log_size)
-        return xp.where(x > 0, inside, -math.inf)
+        depth = xp.exp(-k * log_size)
+        inside = self._log_rate(xp) - (k + 1) * log_size - depth
+        return xp.where(depth == math.inf, -math.inf, inside)
 
     def _moments(self, xp: Namespace) -> tuple[Array, Array]:
         h = -1 / self.concentration

@@ -2,12 +2,11 @@ import math
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
-from ..._numerics.stable import expm1_over
 from ..._numerics.tails import from_log_hazard, log_hazard
 from ..._probability import Probability
 from ...special._log_gamma import EULER
 from ._kinds import TailIndexed
-from ._moments import log_gamma_differences
+from ._moments import LONGEST_STEP, log_gamma_differences, power_variance
 
 
 class GeneralizedExtremeValue(TailIndexed, built_in=True):
@@ -51,9 +50,9 @@ class GeneralizedExtremeValue(TailIndexed, built_in=True):
 
     @closed_form
     def _variance(self, xp: Namespace) -> Array:
-        first, second = log_gamma_differences(xp, 1.0, -self.xi)
-        factor = (self.scale * xp.exp(-self.xi * first)) ** 2
-        return xp.where(self.xi < 0.5, expm1_over(xp, self.xi**2, second, factor), math.inf)
+        h = xp.minimum(-self.xi, LONGEST_STEP)
+        variance = power_variance(xp, self.scale, h, *log_gamma_differences(xp, 1.0, h))
+        return xp.where(self.xi < 0.5, variance, math.inf)
 
     def _entropy(self, xp: Namespace) -> Array:
         return xp.log(self.scale) + 1 + EULER * (1 + self.xi)

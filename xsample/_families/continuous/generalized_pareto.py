@@ -43,8 +43,8 @@ class GeneralizedPareto(TailIndexed, built_in=True):
 
     @closed_form
     def _variance(self, xp: Namespace) -> Array:
-        variance = (self.scale / (1 - self.xi)) ** 2 / (1 - 2 * self.xi)
-        return xp.where(self.xi < 0.5, variance, math.inf)
+        excess = self.scale / (1 - self.xi)
+        return xp.where(self.xi < 0.5, 0.5 * excess / (0.5 - self.xi) * excess, math.inf)
 
     def _entropy(self, xp: Namespace) -> Array:
         return xp.log(self.scale) + 1 + self.xi

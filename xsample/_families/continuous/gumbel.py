@@ -27,17 +27,17 @@ class Gumbel(LocationScale, built_in=True):
         return self.loc - self.scale * log_hazard(xp, u.complement())
 
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
-        return from_log_hazard(xp, -self._standardize(x)).complement()
+        return from_log_hazard(xp, -self._standardize(xp, x)).complement()
 
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
-        z = xp.maximum(self._standardize(x), -xp.precision.huge)
+        z = xp.maximum(self._standardize(xp, x), -xp.precision.huge)
         return -z - xp.exp(-z) - xp.log(self.scale)
 
     def _mean(self, xp: Namespace) -> Array:
         return self.loc + EULER * self.scale
 
     def _variance(self, xp: Namespace) -> Array:
-        return (math.pi * self.scale) ** 2 / 6
+        return math.pi**2 / 6 * self.scale**2
 
     def _entropy(self, xp: Namespace) -> Array:
         return xp.log(self.scale) + (1 + EULER)

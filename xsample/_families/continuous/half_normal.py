@@ -43,13 +43,13 @@ class HalfNormal(Scaled, built_in=True):
         return _normal.log_density(x / self.scale) + math.log(2) - xp.log(self.scale)
 
     def _pdf(self, xp: Namespace, x: Array) -> Array:
-        return 2 * _normal.density(xp, x / self.scale) / self.scale
+        return 2 * _normal.stretched_density(xp, x / self.scale, self.scale)
 
     def _mean(self, xp: Namespace) -> Array:
         return _PEAK * self.scale
 
     def _variance(self, xp: Namespace) -> Array:
-        return (1 - 2 / math.pi) * self.scale**2
+        return (1 - 2 / math.pi) * self.scale * self.scale
 
     def _entropy(self, xp: Namespace) -> Array:
         return xp.log(self.scale) + (0.5 - math.log(_PEAK))

@@ -1,11 +1,13 @@
+import math
+
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
-from ..._numerics.stable import times
+from ..._numerics.stable import log_ratio, times
 from ..._numerics.tails import from_hazard, log_hazard
 from ..._probability import Probability
 from ...special._log_gamma import digamma_change
 from .._kinds import OnUnitInterval
-from ._moments import log_gamma_differences, power_moments
+from ._moments import LONGEST_STEP, log_gamma_differences, power_moments
 
 
 class Kumaraswamy(OnUnitInterval, built_in=True):
@@ -44,9 +46,22 @@ class Kumaraswamy(OnUnitInterval, built_in=True):
         return xp.log(a) + xp.log(b) + times(xp, a - 1, log) + times(xp, b - 1, log_rest)
 
     def _moments(self, xp: Namespace) -> tuple[Array, Array]:
-        h = 1 / self.a  # x**a is Beta(1, b)
-        top, bottom = (log_gamma_differences(xp, start, h) for start in (1.0, 1 + self.b))
-        return power_moments(xp, 1.0, h, top[0] - bottom[0], top[1] - bottom[1])
+        h, b = 1 / self.a, self.b  # x**a is Beta(1, b)
+
+        def differences(step: Array, other: Array) -> tuple[Array, Array]:
+            top, bottom = (log_gamma_differences(xp, start, step) for start in (1.0, 1 + other))
+            return top[0] - bottom[0], top[1] - bottom[1]
+
+        def by_steps_in_b() -> tuple[Array, Array]:
+            """A moment is `h! b! / (h + b)!`, and the longer of the two steps would cancel."""
+            first, second = (b * differences(b, order * h)[0] for order in (1, 2))
+            variance = xp.exp(second) * -xp.expm1(2 * first - second)
+            return xp.exp(first), xp.where(second == -math.inf, 0.0, variance)
+
+        # With both so large the moments have underflowed.
+        step = xp.minimum(h, LONGEST_STEP)
+        moments = power_moments(xp, 1.0, step, *differences(step, b))
+        return xp.rarely((h > 1) & (h > b), by_steps_in_b, moments)
 
     @closed_form
     def _mean(self, xp: Namespace) -> Array:
@@ -63,4 +78,5 @@ class Kumaraswamy(OnUnitInterval, built_in=True):
         return (1 - 1 / b) + (1 - 1 / a) * harmonic - xp.log(a) - xp.log(b)
 
     def _peak(self, xp: Namespace) -> Array:
-        return xp.exp(-xp.log1p(self.a * (self.b - 1) / (self.a - 1)) / self.a)
+        share = (self.a - 1) / self.a
+        return xp.exp(log_ratio(xp, share, share + (self.b - 1)) / self.a)

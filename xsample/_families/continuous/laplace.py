@@ -30,11 +30,11 @@ class Laplace(LocationScale, built_in=True):
         return self.loc + self.scale * xp.where(u.upper, -z, z)
 
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
-        z = self._standardize(x)
+        z = self._standardize(xp, x)
         return Probability(xp, z >= 0, 0.5 * xp.exp(-xp.abs(z)), -xp.abs(z) - math.log(2))
 
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
-        return -xp.abs(self._standardize(x)) - xp.log(self.scale) - math.log(2)
+        return -xp.abs(self._standardize(xp, x)) - xp.log(self.scale) - math.log(2)
 
     def _breakpoints(self, xp: Namespace) -> list[Array]:
         return [self.loc[..., None]]

@@ -1,6 +1,7 @@
 import math
 
 from ..._array import Array, Namespace
+from ..._numerics.floats import halving, offset_and_scale
 from ..._numerics.stable import log_ratio
 from ..._probability import Probability
 from ...special import _normal
@@ -31,14 +32,15 @@ class Levy(LocationScale, built_in=True):
         return self.loc + self.scale / z / z
 
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
-        distance = x - self.loc
-        z = xp.sqrt(self.scale) / xp.sqrt(distance)
-        return folded_cdf(xp, z, lambda: 0.5 * log_ratio(xp, self.scale, distance)).complement()
+        distance, scale = offset_and_scale(xp, x, self.loc, self.scale)
+        z = xp.sqrt(scale) / xp.sqrt(distance)
+        return folded_cdf(xp, z, lambda: 0.5 * log_ratio(xp, scale, distance)).complement()
 
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
-        distance = x - self.loc
-        power = 0.5 * xp.log(self.scale) - 1.5 * xp.log(distance) - _normal.LOG_SQRT_2PI
-        return xp.where(distance > 0, power - 0.5 * self.scale / distance, -math.inf)
+        distance, scale = offset_and_scale(xp, x, self.loc, self.scale)
+        constant = 0.5 * xp.log(scale) + xp.log(halving(xp, self.loc))
+        power = constant - 1.5 * xp.log(distance) - _normal.LOG_SQRT_2PI
+        return xp.where(distance > 0, power - 0.5 * scale / distance, -math.inf)
 
     def _mean(self, xp: Namespace) -> Array:
         return math.inf

@@ -4,6 +4,7 @@ from typing import Self
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
 from ..._distribution import Distribution
+from ..._numerics.stable import expm1_over, times_exp
 from ..._parameter import Parameter
 from ..._probability import Probability
 from ...special import _normal
@@ -50,10 +51,20 @@ class LogNormal(Distribution, built_in=True):
         return xp.where(x > 0, inside, -math.inf)
 
     def _mean(self, xp: Namespace) -> Array:
-        return xp.exp(self.mu + 0.5 * self.sigma**2)
+        return xp.exp(self.mu + 0.5 * self.sigma * self.sigma)
+
+    @closed_form
+    def _deviation(self, xp: Namespace) -> Array:
+        sigma, square = self.sigma, self.sigma**2
+        narrow = sigma * xp.sqrt(expm1_over(xp, -square, 1.0))
+        share = xp.where(sigma < 1, narrow, xp.sqrt(-xp.expm1(-square)))
+        return times_exp(xp, share, self.mu + square)
 
     def _variance(self, xp: Namespace) -> Array:
-        return xp.exp(2 * (self.mu + self.sigma**2)) * -xp.expm1(-(self.sigma**2))
+        return self._deviation(xp) ** 2
+
+    def _without_scale(self, xp: Namespace) -> tuple[Distribution, Array]:
+        return normal.standard(xp), self._deviation(xp)
 
     def _entropy(self, xp: Namespace) -> Array:
         return self.mu + xp.log(self.sigma) + (0.5 + _normal.LOG_SQRT_2PI)

@@ -2,6 +2,7 @@ from typing import Self
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
+from ..._distribution import Distribution
 from ..._numerics.stable import grown, log_ratio
 from ..._parameter import Parameter
 from ..._probability import Probability
@@ -49,9 +50,14 @@ class LogUniform(Between, built_in=True):
     def _mean(self, xp: Namespace) -> Array:
         return (self.high - self.low) / self._span(xp)
 
+    def _as_power_law(self, xp: Namespace) -> PowerLaw:
+        return PowerLaw._assemble(exponent=xp.array(-1.0), low=self.low, high=self.high)
+
     def _variance(self, xp: Namespace) -> Array:
-        same = PowerLaw._assemble(exponent=xp.array(-1.0), low=self.low, high=self.high)
-        return same._variance(xp)
+        return self._as_power_law(xp)._variance(xp)
+
+    def _without_scale(self, xp: Namespace) -> tuple[Distribution, Array]:
+        return self._as_power_law(xp)._without_scale(xp)
 
     @closed_form
     def _entropy(self, xp: Namespace) -> Array:

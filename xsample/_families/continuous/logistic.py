@@ -24,17 +24,17 @@ class Logistic(LocationScale, built_in=True):
         return self.loc + self.scale * logit(xp, u)
 
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
-        return expit(xp, self._standardize(x))
+        return expit(xp, self._standardize(xp, x))
 
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
-        size = xp.abs(self._standardize(x))
+        size = xp.abs(self._standardize(xp, x))
         return -size - 2 * xp.log1p(xp.exp(-size)) - xp.log(self.scale)
 
     def _mean(self, xp: Namespace) -> Array:
         return self.loc
 
     def _variance(self, xp: Namespace) -> Array:
-        return (math.pi * self.scale) ** 2 / 3
+        return math.pi**2 / 3 * self.scale**2
 
     def _entropy(self, xp: Namespace) -> Array:
         return xp.log(self.scale) + 2

@@ -34,13 +34,13 @@ class Normal(LocationScale, built_in=True):
         return self.loc + self.scale * _normal.quantile(xp, u)
 
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
-        return _normal.cdf(xp, self._standardize(x))
+        return _normal.cdf(xp, self._standardize(xp, x))
 
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
-        return _normal.log_density(self._standardize(x)) - xp.log(self.scale)
+        return _normal.log_density(self._standardize(xp, x)) - xp.log(self.scale)
 
     def _pdf(self, xp: Namespace, x: Array) -> Array:
-        return _normal.density(xp, self._standardize(x)) / self.scale
+        return _normal.stretched_density(xp, self._standardize(xp, x), self.scale)
 
     def _mean(self, xp: Namespace) -> Array:
         return self.loc
@@ -73,6 +73,11 @@ class Normal(LocationScale, built_in=True):
 
         def summaries(self) -> Summaries:
             return summaries(self.xp, self.d.loc, self.d.scale, self.low, self.high)
+
+
+def standard(xp: Namespace) -> Normal:
+    """For the `_without_scale` of a family whose standard deviation is a formula of its own."""
+    return Normal._assemble(loc=xp.array(0.0), scale=xp.array(1.0))
 
 
 def divergence(xp: Namespace, distance: Array, scale: Array, other_scale: Array) -> Array:

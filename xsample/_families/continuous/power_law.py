@@ -3,10 +3,13 @@ from collections.abc import Iterator
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
-from ..._numerics.stable import expm1_over, grown, log1p_over, log_ratio, times
+from ..._distribution import Distribution
+from ..._numerics.floats import per_unit
+from ..._numerics.stable import expm1_over, grown, log1p_over, log_ratio, times, times_exp
 from ..._parameter import Parameter
 from ..._probability import Probability
 from .._kinds import Between
+from . import normal
 
 # Bernoulli's numbers over their factorials, from the second (DLMF 24.2.1)
 _BERNOULLI = (1 / 12, -1 / 720, 1 / 30240, -1 / 1209600, 1 / 47900160, -691 / 1307674368000)
@@ -75,7 +78,8 @@ class PowerLaw(Between, built_in=True):
             )
             split = (xp.abs(self.exponent) < 0.5) & ~near_underflow
             root = xp.exp(0.5 * xp.where(split, -self.exponent, 1.0) / (self.exponent + 1) * log)
-            return head * root * xp.where(split, power, 1.0) * root
+            lead, power = head * root, xp.where(split, power, 1.0)
+            return xp.where(lead < math.inf, lead * power * root, head * (root * power * root))
 
         return xp.rarely(in_tail & (rate * reach > 1), from_head, near_end)
 
@@ -102,10 +106,11 @@ class PowerLaw(Between, built_in=True):
         power = times(xp, self.exponent, log_ratio(xp, x, head))
         return power - xp.log(head) - xp.log(expm1_over(xp, -rate, span))
 
-    def _moment(self, xp: Namespace, order: int) -> Array:
+    def _moment(self, xp: Namespace, order: int, factor: Array = 1.0) -> Array:
+        """Of `factor * x`."""
         rising, head, rate, span = self._decay(xp)
         decay = rate + xp.where(rising, float(order), -float(order))
-        size = xp.where(decay < 0, self.high * xp.exp(-rate * span / order), head)
+        size = factor * xp.where(decay < 0, times_exp(xp, self.high, -rate * span / order), head)
         masses = expm1_over(xp, -xp.abs(decay), span) / expm1_over(xp, -rate, span)
         return size * masses if order == 1 else size * masses * size
 
@@ -116,6 +121,21 @@ class PowerLaw(Between, built_in=True):
 
     @closed_form
     def _variance(self, xp: Namespace) -> Array:
+        return self._variance_of_multiple(xp, 1.0)
+
+    @closed_form
+    def _deviation(self, xp: Namespace) -> Array:
+        # It is near the mean over the rate of decay, unless the far end has most of the variance.
+        rising, _, rate, span = self._decay(xp)
+        far = xp.where(rising | (rate > 2), 0.0, times_exp(xp, self.high, -0.5 * rate * span))
+        near = self._moment(xp, 1) / xp.clip(rate, 1.0, math.sqrt(xp.precision.huge))
+        factor = per_unit(xp, xp.maximum(near, far))
+        return xp.sqrt(self._variance_of_multiple(xp, factor)) / factor
+
+    def _without_scale(self, xp: Namespace) -> tuple[Distribution, Array]:
+        return normal.standard(xp), self._deviation(xp)
+
+    def _variance_of_multiple(self, xp: Namespace, factor: Array) -> Array:
         # With S(y) = sinh(y) / y, c = exponent + 2 and h = span / 2, the variance over the squared
         # mean is (1 - S(h)**2 / S(c h)**2) / (c**2 - 1). A narrow range needs that, or its series.
         span = _span(xp, self.low, self.high)
@@ -127,9 +147,9 @@ class PowerLaw(Between, built_in=True):
             quotient = quotient + term / float(math.factorial(2 * n + 1))
         short = quotient * (sinhc + stretched) / stretched**2
         ratio = xp.exp((1 - c) * h) * c * xp.expm1(-span) / xp.expm1(-c * span)
-        mean, is_short = self._moment(xp, 1), xp.maximum(c, 1.0) * h < 2
-        narrow = mean * xp.where(is_short, short, (1 - ratio**2) / (c * c - 1)) * mean
-        second = self._moment(xp, 2)
+        mean, is_short = self._moment(xp, 1, factor), xp.maximum(c, 1.0) * h < 2
+        steep = mean / (c - 1) * (1 - ratio**2) * (mean / (c + 1))
+        narrow, second = xp.where(is_short, mean * short * mean, steep), self._moment(xp, 2, factor)
         wide = xp.where(second == math.inf, second, second - mean * mean)
         variance = xp.where(is_short | (c > 2), narrow, wide)
         return xp.where((self.high == math.inf) & (self.exponent >= -3), math.inf, variance)
@@ -140,7 +160,7 @@ class PowerLaw(Between, built_in=True):
         # The mean distance of log x from the head is `span * (1 / y - 1 / expm1(y))`.
         y = rate * span
         series = 0.5 - y * xp.polyval(_BERNOULLI, y * y)
-        distance = span * xp.where(y < 0.25, series, 1 / y + xp.exp(-y) / xp.expm1(-y))
+        distance = xp.where(y < 0.25, span * series, 1 / rate + span * xp.exp(-y) / xp.expm1(-y))
         log_mass = xp.log(head) + xp.log(expm1_over(xp, -rate, span))
         return log_mass + self.exponent * xp.where(rising, distance, -distance)
 

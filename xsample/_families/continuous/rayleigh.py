@@ -40,7 +40,7 @@ class Rayleigh(Scaled, built_in=True):
         return math.sqrt(math.pi / 2) * self.scale
 
     def _variance(self, xp: Namespace) -> Array:
-        return (2 - math.pi / 2) * self.scale**2
+        return (2 - math.pi / 2) * self.scale * self.scale
 
     def _entropy(self, xp: Namespace) -> Array:
         return xp.log(self.scale) + (1 + 0.5 * (EULER - math.log(2)))

@@ -5,6 +5,8 @@ from typing import Any
 from ..._array import Array, Namespace
 from ..._backends.callable_arrays import callable_array
 from ..._distribution import Distribution
+from ..._numerics.floats import per_unit
+from ..._numerics.stable import log_ratio
 from ..._numerics.tails import past_underflow, with_safe_log
 from ..._parameter import Parameter
 from ..._probability import Probability
@@ -97,7 +99,13 @@ class Triangular(Distribution, built_in=True):
         return 0.5 * log_share - xp.log(0.5 * self.high - 0.5 * self.low)
 
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
-        return xp.log(self._side(xp, x)[2]) - xp.log(0.5 * self.high - 0.5 * self.low)
+        falling = self._side(xp, x)[0]
+        heights = (
+            xp.where(falling, 0.5 * self.high - 0.5 * at, 0.5 * at - 0.5 * self.low)
+            for at in (x, self.peak)
+        )
+        log_height = log_ratio(xp, *heights)
+        return log_height - xp.log(0.5 * self.high - 0.5 * self.low)
 
     def _pdf(self, xp: Namespace, x: Array) -> Array:
         return self._side(xp, x)[2] / (0.5 * self.high - 0.5 * self.low)
@@ -106,8 +114,12 @@ class Triangular(Distribution, built_in=True):
         return self.low / 3 + self.peak / 3 + self.high / 3
 
     def _variance(self, xp: Namespace) -> Array:
-        rise, fall = self.peak - self.low, self.high - self.peak
-        return (rise * rise + rise * fall + fall * fall) / 18
+        rise, fall = 0.5 * self.peak - 0.5 * self.low, 0.5 * self.high - 0.5 * self.peak
+        return rise / 4.5 * (rise + fall) + fall / 4.5 * fall
+
+    def _without_scale(self, xp: Namespace) -> tuple[Distribution, Array]:
+        factor = per_unit(xp, 0.5 * self.high - 0.5 * self.low)
+        return self._map(lambda x: x * factor), 1 / factor
 
     def _entropy(self, xp: Namespace) -> Array:
         return xp.log(0.5 * self.high - 0.5 * self.low) + 0.5

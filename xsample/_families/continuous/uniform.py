@@ -3,6 +3,7 @@ from typing import Self
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
+from ..._numerics.stable import log_ratio
 from ..._parameter import Parameter
 from ..._probability import Probability
 from .._kinds import Between
@@ -40,7 +41,7 @@ class Uniform(Between, built_in=True):
         return Probability.from_both(xp, below / self._half_width(), above / self._half_width())
 
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
-        return xp.log(self._pdf(xp, x))
+        return log_ratio(xp, xp.array(0.5), self._half_width())
 
     def _pdf(self, xp: Namespace, x: Array) -> Array:
         return 0.5 / self._half_width()
@@ -49,7 +50,7 @@ class Uniform(Between, built_in=True):
         return 0.5 * self.low + 0.5 * self.high
 
     def _variance(self, xp: Namespace) -> Array:
-        return self._half_width() ** 2 / 3
+        return self._half_width() / 3 * self._half_width()
 
     def _entropy(self, xp: Namespace) -> Array:
         return xp.log(self._half_width()) + math.log(2)

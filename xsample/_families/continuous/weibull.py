@@ -1,3 +1,4 @@
+import math
 from typing import Self
 
 from ..._array import Array, Namespace
@@ -8,7 +9,7 @@ from ..._probability import Probability
 from ...special._log_gamma import EULER
 from . import gumbel
 from ._kinds import Powered
-from ._moments import log_gamma_differences, power_moments
+from ._moments import LONGEST_STEP, log_gamma_differences, power_moments
 
 
 class Weibull(Powered, built_in=True):
@@ -37,10 +38,12 @@ class Weibull(Powered, built_in=True):
 
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
         k, log_size = self.concentration, self._log_size(xp, x)
-        return self._log_rate(xp) + times(xp, k - 1, log_size) - xp.exp(k * log_size)
+        hazard = xp.exp(k * log_size)
+        inside = self._log_rate(xp) + times(xp, k - 1, log_size) - hazard
+        return xp.where(hazard == math.inf, -math.inf, inside)
 
     def _moments(self, xp: Namespace) -> tuple[Array, Array]:
-        h = 1 / self.concentration
+        h = xp.minimum(1 / self.concentration, LONGEST_STEP)
         return power_moments(xp, self.scale, h, *log_gamma_differences(xp, 1.0, h))
 
     @closed_form

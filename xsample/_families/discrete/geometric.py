@@ -3,10 +3,13 @@ from typing import Self
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
+from ..._call.estimates import root
 from ..._call.traits import INTEGERS
+from ..._distribution import Distribution
 from ..._numerics.tails import from_hazard, past_underflow
 from ..._parameter import Parameter
 from ..._probability import Probability
+from ..continuous import normal
 from ._trials import Trials
 
 
@@ -55,6 +58,10 @@ class Geometric(Trials, built_in=True):
 
     def _variance(self, xp: Namespace) -> Array:
         return self._mean(xp) / self._success(xp).p
+
+    def _without_scale(self, xp: Namespace) -> tuple[Distribution, Array]:
+        success = self._success(xp)
+        return normal.standard(xp), root(xp, success.q) / success.p
 
     @closed_form
     def _entropy(self, xp: Namespace) -> Array:

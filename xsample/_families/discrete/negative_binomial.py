@@ -2,10 +2,13 @@ import math
 from collections.abc import Iterator
 
 from ..._array import Array, Namespace
+from ..._call.estimates import root
+from ..._distribution import Distribution
 from ..._numerics.stable import log1p_over
 from ..._parameter import Parameter
 from ..._probability import Probability
 from ...special._beta import Odds, Point, StandardBeta
+from ..continuous import normal
 from ._counts import Counts, Moments, sum_masses
 from ._trials import Trials
 
@@ -102,6 +105,9 @@ class NegativeBinomial(Trials, Counts, built_in=True):
         if self.given_mean is not None:
             return mean + mean * (mean / self.n)
         return mean / self._success(xp).p
+
+    def _without_scale(self, xp: Namespace) -> tuple[Distribution, Array]:
+        return normal.standard(xp), root(xp, self._mean(xp)) / xp.sqrt(self._success(xp).p)
 
     def _turning_point(self, xp: Namespace) -> Array:
         if self.given_mean is not None:

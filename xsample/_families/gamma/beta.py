@@ -2,10 +2,13 @@ from typing import Self
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
+from ..._distribution import Distribution
+from ..._numerics.floats import halving
 from ..._probability import Probability
 from ...special import _beta
 from ...special._log_gamma import beta_entropy, curvature_rest, gap
 from .._kinds import OnUnitInterval
+from ..continuous import normal
 from ._linked import Linked
 
 
@@ -46,11 +49,22 @@ class Beta(OnUnitInterval, Linked, built_in=True):
         )
 
     def _mean(self, xp: Namespace) -> Array:
-        return self.a / (self.a + self.b)
+        return _share(xp, self.a, self.b)
 
     def _variance(self, xp: Namespace) -> Array:
-        total = self.a + self.b
-        return (self.a / total) * (self.b / total) / (total + 1)
+        a, b = self.a, self.b
+        return _share(xp, a, b) * _share(xp, b, a) * (0.5 / (0.5 * a + 0.5 * b + 0.5))
+
+    @closed_form
+    def _deviation(self, xp: Namespace) -> Array:
+        a, b = self.a, self.b
+        half = halving(xp, xp.minimum(a, b))
+        total = half * a + half * b
+        balance = xp.sqrt(half * a) * xp.sqrt(half * b) / total
+        return balance * xp.sqrt(half) / xp.sqrt(total + half)
+
+    def _without_scale(self, xp: Namespace) -> tuple[Distribution, Array]:
+        return normal.standard(xp), self._deviation(xp)
 
     @closed_form
     def _entropy(self, xp: Namespace) -> Array:
@@ -70,4 +84,10 @@ class Beta(OnUnitInterval, Linked, built_in=True):
         return of_means + (parts - curvature_rest(xp, total, other_total, (c - a) + (d - b)))
 
     def _peak(self, xp: Namespace) -> Array:
-        return (self.a - 1) / ((self.a - 1) + (self.b - 1))
+        return _share(xp, self.a - 1, self.b - 1)
+
+
+def _share(xp: Namespace, a: Array, b: Array) -> Array:
+    """`a / (a + b)`, where the sum may overflow."""
+    half = halving(xp, xp.minimum(a, b))
+    return half * a / (half * a + half * b)

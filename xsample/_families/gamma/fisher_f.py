@@ -2,9 +2,10 @@ import math
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
+from ..._numerics.stable import times_exp
 from ..._parameter import Parameter
 from ..._probability import Probability
-from ...special import _beta, _gamma, _link
+from ...special import _beta, _gamma
 from ...special._log_gamma import beta_entropy, digamma_change
 from ._linked import Linked
 
@@ -42,7 +43,7 @@ class FisherF(Linked, built_in=True):
         return b / a
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
-        return _link.inverse_link(xp, self._link(xp, u), self._centre(xp))
+        return times_exp(xp, self._centre(xp), self._link(xp, u))
 
     def _standard(self, xp: Namespace, x: Array) -> tuple[_beta.StandardBeta, _beta.Point]:
         standard = _beta.StandardBeta(xp, *self._standard_shapes(xp))
@@ -68,7 +69,7 @@ class FisherF(Linked, built_in=True):
     @closed_form
     def _variance(self, xp: Namespace) -> Array:
         df2 = self.df2
-        variance = 2 * (df2 / (df2 - 2)) ** 2 * (1 + (df2 - 2) / self.df1) / (df2 - 4)
+        variance = 2 * (df2 / (df2 - 2)) ** 2 * (1 / (df2 - 4) + (df2 - 2) / (df2 - 4) / self.df1)
         return xp.where(df2 > 4, variance, math.inf)
 
     @closed_form

@@ -3,10 +3,10 @@ from typing import Self
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
-from ..._numerics.stable import log_ratio
+from ..._numerics.stable import log_ratio, times_exp
 from ..._parameter import Parameter
 from ..._probability import Probability
-from ...special import _gamma, _link
+from ...special import _gamma
 from ...special._incomplete import Offset
 from ...special._log_gamma import curvature_rest, gamma_entropy, gap
 from .._kinds import RateOrScale
@@ -58,7 +58,7 @@ class Gamma(RateOrScale, Linked, built_in=True):
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
         centre = self._stretch(_gamma.centre(xp, self.concentration))
-        return _link.inverse_link(xp, self._link(xp, u), centre)
+        return times_exp(xp, centre, self._link(xp, u))
 
     def _standard(self, xp: Namespace, x: Array) -> tuple[_gamma.StandardGamma, Array, Offset]:
         standard, z = _gamma.StandardGamma(xp, self.concentration), self._standardize(x)

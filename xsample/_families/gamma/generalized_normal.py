@@ -2,11 +2,14 @@ import math
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
+from ..._numerics.floats import offset_and_scale
+from ..._numerics.stable import log_ratio, times_exp
 from ..._parameter import Parameter
 from ..._probability import Probability
 from ...special import _gamma
 from ...special._factorial import log_factorial
 from .._kinds import Stretched
+from ..continuous._moments import LONGEST_STEP
 from ._linked import Linked, folded
 
 
@@ -41,7 +44,7 @@ class GeneralizedNormal(Stretched, Linked, built_in=True):
         return log_factorial(xp, 1 / self.power)
 
     def _log_peak(self, xp: Namespace) -> Array:
-        return -self._log_half_width(xp) - xp.log(2 * self.scale)
+        return -self._log_half_width(xp) - (xp.log(self.scale) + math.log(2))
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
         inner, a = 1 - 2 * u.tail, 1 / self.power
@@ -50,12 +53,14 @@ class GeneralizedNormal(Stretched, Linked, built_in=True):
         # A link is clipped, so it is the uniform draw that can tell how small it should be.
         flat = (inner <= 0) | (uniform < xp.exp((math.log(xp.precision.eps) - 2) * a))
         size = self.scale * xp.where(flat, uniform, xp.exp(log_size))
+        size = xp.rarely(size == math.inf, lambda: times_exp(xp, self.scale, log_size), size)
         return self.loc + xp.where(u.upper, size, -size)
 
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
         upper, standard = x > self.loc, _gamma.StandardGamma(xp, 1 / self.power)
-        size = xp.where(upper, x - self.loc, self.loc - x) / self.scale
-        log_y = self.power * xp.log(size)
+        offset, scale = offset_and_scale(xp, x, self.loc, self.scale)
+        distance = xp.where(upper, offset, 0 - offset)
+        size, log_y = distance / scale, self.power * log_ratio(xp, distance, scale)
         y = xp.minimum(xp.exp(log_y), xp.precision.huge)
         log_outer = standard.tail(y, standard.offset(y, lambda: log_y)).probability(xp).log_q
         log_outer = xp.where(y == xp.precision.huge, -math.inf, log_outer)
@@ -65,7 +70,14 @@ class GeneralizedNormal(Stretched, Linked, built_in=True):
         return Probability(xp, upper, 0.5 * xp.exp(log_outer), log_outer - math.log(2))
 
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
-        return self._log_peak(xp) - (xp.abs(x - self.loc) / self.scale) ** self.power
+        offset, scale = offset_and_scale(xp, x, self.loc, self.scale)
+        size = xp.abs(offset) / scale
+
+        def by_logs() -> Array:
+            return xp.exp(self.power * log_ratio(xp, xp.abs(offset), scale))
+
+        out_of_range = (size == math.inf) | ((size < xp.precision.tiny) & (offset != 0))
+        return self._log_peak(xp) - xp.rarely(out_of_range, by_logs, size**self.power)
 
     def _logpdf_of_draw(self, xp: Namespace, u: Probability) -> Array:
         fall = _gamma.centre(xp, 1 / self.power) * xp.exp(self._link(xp, folded(xp, u)))
@@ -76,8 +88,11 @@ class GeneralizedNormal(Stretched, Linked, built_in=True):
 
     @closed_form
     def _variance(self, xp: Namespace) -> Array:
-        log = log_factorial(xp, 3 / self.power) - self._log_half_width(xp)
-        return self.scale**2 * xp.exp(log) / 3
+        a = xp.minimum(1 / self.power, LONGEST_STEP)
+        half_width = times_exp(
+            xp, self.scale, 0.5 * (log_factorial(xp, 3 * a) - log_factorial(xp, a))
+        )
+        return half_width / 3 * half_width
 
     @closed_form
     def _entropy(self, xp: Namespace) -> Array:

@@ -3,10 +3,10 @@ from typing import Self
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
-from ..._numerics.stable import log_ratio
+from ..._numerics.stable import log_ratio, times_exp
 from ..._parameter import Parameter
 from ..._probability import Probability
-from ...special import _gamma, _link
+from ...special import _gamma
 from ...special._incomplete import Offset
 from ...special._log_gamma import digamma, gamma_entropy
 from .._kinds import Stretched
@@ -43,7 +43,7 @@ class InverseGamma(Stretched, Linked, built_in=True):
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
         centre = self.scale / _gamma.centre(xp, self.concentration)
-        return _link.inverse_link(xp, -self._link(xp, u.complement()), centre)
+        return times_exp(xp, centre, -self._link(xp, u.complement()))
 
     def _standard(self, xp: Namespace, x: Array) -> tuple[_gamma.StandardGamma, Array, Offset]:
         standard, z = _gamma.StandardGamma(xp, self.concentration), self.scale / x
@@ -70,7 +70,8 @@ class InverseGamma(Stretched, Linked, built_in=True):
     @closed_form
     def _variance(self, xp: Namespace) -> Array:
         a = self.concentration
-        return xp.where(a > 2, (self.scale / (a - 1)) ** 2 / (a - 2), math.inf)
+        mean = self.scale / (a - 1)
+        return xp.where(a > 2, mean / (a - 2) * mean, math.inf)
 
     @closed_form
     def _entropy(self, xp: Namespace) -> Array:

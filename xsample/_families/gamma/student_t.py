@@ -2,9 +2,11 @@ import math
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
+from ..._numerics.floats import offset_and_scale, standardized
+from ..._numerics.stable import times_exp
 from ..._parameter import Parameter
 from ..._probability import Probability
-from ...special import _beta, _gamma, _link
+from ...special import _beta, _gamma
 from ...special._log_gamma import digamma_change
 from ...special._stirling import stirling_change
 from .._kinds import Stretched
@@ -39,9 +41,17 @@ class StudentT(Stretched, Linked, built_in=True):
         return xp.array(0.5), 0.5 * self.df
 
     def _width(self, xp: Namespace) -> Array:
-        """The distance from `loc` at which the link is 0."""
+        """The standard distance from `loc` at which the link is 0."""
         b = 0.5 * self.df
-        return self.scale * xp.sqrt(2 * (b / _gamma.centre(xp, b)))
+        return xp.sqrt(2 * (b / _gamma.centre(xp, b)))
+
+    def _odds(self, xp: Namespace, x: Array, width: Array) -> _beta.Odds:
+        """`((x - loc) / (scale * width))**2`, where that product may be out of range."""
+        offset, scale = offset_and_scale(xp, x, self.loc, self.scale)
+        centre = scale * width
+        fits = (centre >= xp.precision.tiny) & (centre < math.inf)
+        distance = xp.abs(offset) * xp.where(fits, 1.0, 1 / width)
+        return _beta.Odds.of(xp, distance, xp.where(fits, centre, scale)).squared()
 
     def _log_peak(self, xp: Namespace) -> Array:
         """The log of the standard density at 0, by Stirling's formula."""
@@ -52,7 +62,7 @@ class StudentT(Stretched, Linked, built_in=True):
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
         inner = 1 - 2 * u.tail
         link, median = self._link(xp, folded(xp, u)), inner <= 0
-        size = _link.inverse_link(xp, 0.5 * link, self._width(xp))
+        size = times_exp(xp, self.scale * self._width(xp), 0.5 * link)
         # At the median the link is infinite, and only the derivative is left to give.
         slope = 0.5 * self.scale * xp.exp(-self._log_peak(xp)) if xp.varies(inner) else 0.0
         size = xp.where(median, inner * slope, size)
@@ -60,10 +70,10 @@ class StudentT(Stretched, Linked, built_in=True):
 
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
         standard, upper = _beta.StandardBeta(xp, *self._standard_shapes(xp)), x > self.loc
-        odds = _beta.Odds.of(xp, xp.abs(x - self.loc), self._width(xp)).squared()
+        odds = self._odds(xp, x, self._width(xp))
         log_outer = standard.tail(standard.point_at(odds)).probability(xp).log_q
         if xp.order:  # the square has lost the derivative at the median
-            t = xp.where(upper, x - self.loc, self.loc - x) / self.scale
+            t = xp.where(upper, 1.0, -1.0) * standardized(xp, x, self.loc, self.scale)
             flat = t * t * (1 + 1 / self.df) < xp.precision.eps**2
             log_outer = xp.where(flat, xp.log1p(-2 * t * xp.exp(self._log_peak(xp))), log_outer)
         return Probability(xp, upper, 0.5 * xp.exp(log_outer), log_outer - math.log(2))
@@ -75,7 +85,7 @@ class StudentT(Stretched, Linked, built_in=True):
         return self._log_peak(xp) - xp.log(self.scale) - 0.5 * (self.df + 1) * fall
 
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
-        odds = _beta.Odds.of(xp, xp.abs(x - self.loc), self.scale * xp.sqrt(self.df)).squared()
+        odds = self._odds(xp, x, xp.sqrt(self.df))
         fall = xp.log1p(odds.value) - xp.where(odds.above, odds.log, 0.0)
         return self._log_peak(xp) - xp.log(self.scale) - 0.5 * (self.df + 1) * fall
 

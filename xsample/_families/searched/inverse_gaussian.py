@@ -1,12 +1,14 @@
 import math
 
 from ..._array import Array, Namespace
+from ..._call.closed_forms import closed_form
 from ..._distribution import Distribution
 from ..._parameter import Parameter
 from ..._probability import Probability
 from ...special import _normal
 from ...special._incomplete import rough_z_score
 from ...special._mills import mills_fall
+from ..continuous import normal
 from ..continuous.half_normal import folded_cdf
 
 
@@ -78,8 +80,18 @@ class InverseGaussian(Distribution, built_in=True):
     def _variance(self, xp: Namespace) -> Array:
         return self.loc * (self.loc * (self.loc / self.concentration))
 
+    @closed_form
+    def _deviation(self, xp: Namespace) -> Array:
+        return self.loc * (xp.sqrt(self.loc) / xp.sqrt(self.concentration))
+
+    def _without_scale(self, xp: Namespace) -> tuple[Distribution, Array]:
+        return normal.standard(xp), self._deviation(xp)
+
+    @closed_form
     def _mode(self, xp: Namespace) -> Array:
         # The root of a quadratic, in units in which no square overflows.
-        total = self.concentration + 1.5 * self.loc
-        steady, spread = self.concentration / total, 1.5 * self.loc / total
-        return self.loc * steady / (spread + xp.sqrt(spread * spread + steady * steady))
+        loc, concentration = self.loc, self.concentration
+        less = xp.where(loc < concentration, loc, concentration)
+        more = xp.where(loc < concentration, concentration, loc)
+        steady, spread = concentration / more, 1.5 * (loc / more)
+        return less / (spread + xp.sqrt(spread * spread + steady * steady))

@@ -2,6 +2,7 @@ import math
 
 from ..._array import Array, Namespace
 from ..._call.closed_forms import closed_form
+from ..._numerics.floats import standardized
 from ..._parameter import Parameter
 from ..._probability import Probability
 from ...special import _normal
@@ -49,7 +50,7 @@ class SkewNormal(Stretched, Placed, built_in=True):
         return self.loc + self.scale * xp.where(long, z, z / xp.sqrt(1 + 1.4 * a * a))
 
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
-        mirrored, z = self.skewness < 0, (x - self.loc) / self.scale
+        mirrored, z = self.skewness < 0, standardized(xp, x, self.loc, self.scale)
         a, z = (xp.where(mirrored, -v, v) for v in (self.skewness, z))
         long = z > 0
         h = xp.minimum(xp.where(long, z, -z), math.sqrt(xp.precision.huge) * 2)
@@ -66,7 +67,9 @@ class SkewNormal(Stretched, Placed, built_in=True):
         return Probability(xp, upper ^ mirrored, xp.where(upper, folded.q * kept, p), log)
 
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
-        z = (x - self.loc) / self.scale
+        z = xp.clip(
+            standardized(xp, x, self.loc, self.scale), -xp.precision.huge, xp.precision.huge
+        )
         tilt = _normal.log_ndtr(xp, self.skewness * z) + math.log(2)
         return _normal.log_density(z) + tilt - xp.log(self.scale)
 
@@ -78,7 +81,7 @@ class SkewNormal(Stretched, Placed, built_in=True):
         return self.loc + self.scale * self._shift(xp)
 
     def _variance(self, xp: Namespace) -> Array:
-        return self.scale**2 * (1 - self._shift(xp) ** 2)
+        return self.scale * (1 - self._shift(xp) ** 2) * self.scale
 
     @closed_form
     def _mode(self, xp: Namespace) -> Array:

@@ -148,7 +148,8 @@ class Histogram(Distribution, built_in=True):
     def _variance(self, xp: Namespace) -> Array:
         edges = self.edges - self._mean(xp)[..., None]
         left, right = edges[..., :-1], edges[..., 1:]
-        return self._average(xp, (left * left + left * right + right * right) / 3)
+        share = self.weights / 3  # a small one may bring a square back into range
+        return xp.sum(share * left * (left + right) + share * right * right, axis=-1)
 
     def _without_scale(self, xp: Namespace) -> tuple[Distribution, Array]:
         factor = cumulative.per_extent(xp, self.edges)

@@ -1,3 +1,4 @@
+import math
 from collections.abc import Iterator
 
 from ..._array import Array, Formula, Namespace
@@ -124,8 +125,12 @@ class Tabulated(Distribution, built_in=True):
         """By Simpson's rule, which is exact up to the second moment."""
         x, f = self.x - centre[..., None], self.density
         x0, x1, f0, f1 = x[..., :-1], x[..., 1:], f[..., :-1], f[..., 1:]
-        weighted = f0 * x0**power + 2 * (f0 + f1) * (0.5 * (x0 + x1)) ** power + f1 * x1**power
-        return xp.sum(self._widths(xp) / 6 * weighted, axis=-1)
+        nodes, sixth = (
+            ((f0, x0), (2 * (f0 + f1), 0.5 * x0 + 0.5 * x1), (f1, x1)),
+            self._widths(xp) / 6,
+        )
+        # The masses come first: a small one may bring a square back into range.
+        return xp.sum(sum(math.prod([sixth, f, *[x] * power]) for f, x in nodes), axis=-1)
 
     def _mean(self, xp: Namespace) -> Array:
         centre = xp.stop_gradient(xp.clip(0.0, *self._support(xp)))
