@@ -89,8 +89,6 @@ class Distribution(Law):
     # Whether the constructor checked the whole tree, which cannot change.
     _fully_validated = False
     _flattened: pipeline.Flattened | None = None
-    # Built for a call that asks many quantiles of a family with no `_quantile`
-    _quantile_table: default_quantile.Table | None = None
     # The closed forms that need none of what `_prepare` builds.
     _unprepared_summaries: ClassVar[tuple[str, ...]] = ()
 

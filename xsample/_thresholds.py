@@ -20,8 +20,14 @@ POLYNOMIAL_TABLE_FROM = 2**16
 # The quantiles of each shape that pay for a gamma's or beta's table, if every node is solved for.
 # An eighth as many pay for one whose nodes are interpolated. Tuned.
 LINK_TABLE_FROM = 2**15
-# The draws of one parameter set that pay for a table of counts. Tuned.
-COUNT_TABLE_FROM = 2**14
+# A table of counts takes the time of this many searches for a quantile, and of one more for each
+# mass. Tuned.
+COUNT_TABLE_FROM = 2**9
+# For so many Poisson or binomial draws that need no search, a table saves the time of one. Tuned.
+ESTIMATES_PER_SEARCH = 128
+# From this many draws on, a table of counts is built even if it may hold only a part of them. Where
+# values cannot be read it is paid for in full, and has one mass for so many draws. Tuned.
+PART_TABLE_FROM, DRAWS_PER_BLIND_MASS = 2**16, 64
 # A mixture's components get nodes to start its search from, if each can have this many. Tuned.
 MIXTURE_NODES_FROM = 64
 # Up to this many components, a mixture's search starts in the right one. Ranking them takes

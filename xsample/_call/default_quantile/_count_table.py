@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+from ... import _thresholds as thresholds
 from ..._array import Array, EarlyExit, Namespace
 from ..._numerics import cumulative
 from ..._parameter import Parameter
@@ -17,13 +18,11 @@ from . import _search
 if TYPE_CHECKING:
     from ..._distribution import Distribution
 
-# What the window leaves out on each side, if it is long enough: nothing, beside any draw's tail.
-_LEFT_OUT = SMALLEST_TAIL * 2.0**-45
 _MOST_MASSES = 2**21
-# Where values cannot be read, the window is paid for in full: it has one mass for so many draws.
-_DRAWS_PER_BLIND_MASS = 64
 # In eps. This near to a step, only the CDF itself can say on which side a probability is.
 _DOUBT = 2**14
+# What a whole window leaves out on each side: nothing, beside any draw's tail.
+LEFT_OUT = SMALLEST_TAIL * 2.0**-45
 
 
 class CountTable(Node):
@@ -36,14 +35,33 @@ class CountTable(Node):
 
     @staticmethod
     def build(xp: Namespace, d: Distribution, draws: int) -> CountTable | None:
-        if d.batch_shape != ():
+        """The whole window, or for very many draws as much of it as they pay for."""
+        blind, few = xp.early_exit() is not EarlyExit.CHEAP, draws < thresholds.PART_TABLE_FROM
+        if d.batch_shape != () or (blind and few):
             return None
-        blind = xp.early_exit() is not EarlyExit.CHEAP
         low, median, high = map(xp.stop_gradient, _landmarks(xp, d, blind))
-        size = min(draws, _MOST_MASSES) // (_DRAWS_PER_BLIND_MASS if blind else 1)
-        if whole := not blind and not xp.may_hold(~(high - low < size)):
-            size = int(high - low) + 1
+        if not blind and ((table := CountTable.between(xp, d, low, high, draws)) or few):
+            return table
+        size = min(draws, _MOST_MASSES) // (thresholds.DRAWS_PER_BLIND_MASS if blind else 1)
         first = xp.maximum(low, xp.minimum(median - size // 2, high - (size - 1)))
+        return CountTable._of(xp, d, first, size, whole=False)
+
+    @staticmethod
+    def between(
+        xp: Namespace, d: Distribution, low: Array, high: Array, searches: float
+    ) -> CountTable | None:
+        """The whole window, if it takes less time than so many `searches` for a quantile."""
+        if xp.may_hold(~(high - low < min(searches - thresholds.COUNT_TABLE_FROM, _MOST_MASSES))):
+            return None
+        size = int(high - low) + 1
+        # Rounded up, so that JAX compiles for few sizes however the parameters move.
+        size += -size % 2 ** max(size.bit_length() - 3, 6)
+        return CountTable._of(xp, d, low, size, whole=True)
+
+    @staticmethod
+    def _of(
+        xp: Namespace, d: Distribution, first: Array, size: int, whole: bool
+    ) -> CountTable | None:
         counts = first + xp.arange(size, dtype=xp.dtype, device=xp.device)
         try:
             masses = boundaries.as_one_operation(boundaries.pdf, xp, d, counts)
@@ -70,16 +88,17 @@ class CountTable(Node):
 
     def quantile(self, xp: Namespace, u: Probability) -> Array:
         """NaN where the table is not sure."""
-        if u._is_draw and u.floor >= SMALLEST_TAIL:
-            return self._count(xp, u.upper, u.tail)
-        doubt = _DOUBT * xp.precision.eps
-        less, more = (self._count(xp, u.upper, u.tail * (1 + share)) for share in (-doubt, doubt))
-        return xp.where((less == more) & (u.tail >= SMALLEST_TAIL), less, math.nan)
-
-    def _count(self, xp: Namespace, upper: Array, tail: Array) -> Array:
-        cell = cumulative.locate(xp, self.sums, Probability(xp, upper, tail))[0]
+        cell, within = cumulative.locate(xp, self.sums, u)
         count = (self.first - 1) + xp.astype(cell, xp.dtype)
-        return xp.where((count >= self.first) & (count <= self.last), count, math.nan)
+        drawn = u._is_draw and u.floor >= SMALLEST_TAIL
+        if drawn and self.holds_every_draw:
+            return count
+        sure = (count >= self.first) & (count <= self.last)
+        if not drawn:
+            beyond = cumulative.mass_on_side(xp, self.sums, cell, u.upper) - within
+            clear = xp.minimum(within, beyond) > _DOUBT * xp.precision.eps * u.tail
+            sure = sure & clear & (u.tail >= SMALLEST_TAIL)
+        return xp.where(sure, count, math.nan)
 
 
 def _landmarks(xp: Namespace, d: Distribution, blind: bool) -> list[Array]:
@@ -88,7 +107,7 @@ def _landmarks(xp: Namespace, d: Distribution, blind: bool) -> list[Array]:
     if blind and (guess := d._quantile_guess(xp, fixed_draw(xp, 0.5))) is not None:
         low, high = map(xp.array, d._support(xp))
         return [low, xp.floor(xp.array(guess)), high]
-    tails = xp.constant((_LEFT_OUT, 0.5, _LEFT_OUT), xp.dtype)
+    tails = xp.constant((LEFT_OUT, 0.5, LEFT_OUT), xp.dtype)
     u = Probability(xp, xp.constant((False, False, True), xp.bool), tails)
     marks = xp.broadcast_to(boundaries.as_one_operation(_search.root, xp, d, u), (3,))
     return [marks[i] for i in range(3)]

@@ -12,7 +12,7 @@ from ..._numerics.floats import interior
 from ..._numerics.roots import Residual, find_root
 from ..._numerics.tails import reaches
 from ..._probability import Probability
-from ..tree import Structure, flatten, holds_functions, unflatten
+from ..tree import flatten, holds_functions
 
 if TYPE_CHECKING:
     from ..._distribution import Distribution
@@ -32,20 +32,6 @@ def root(xp: Namespace, d: Distribution, u: Probability) -> Array:
     if u._is_draw:
         return regular
     return xp.where(xp.abs(x) <= xp.precision.tiny, 0.0, x)
-
-
-def completed(xp: Namespace, d: Distribution, u: Probability, estimate: Array) -> Array:
-    """`estimate`, with the root in place of its NaNs."""
-    structure, leaves = flatten(d)
-    parts = [u.upper, u.tail] if u.given_log is None else [u.upper, u.tail, u.given_log]
-    solve = functools.partial(_root_of_arrays, structure, len(leaves), u._is_draw)
-    return xp.completed(estimate, solve, leaves + parts)
-
-
-def _root_of_arrays(
-    structure: Structure, start: int, is_draw: bool, xp: Namespace, *args: Array
-) -> Array:
-    return root(xp, unflatten(structure, args), Probability(xp, *args[start:])._as_draw(is_draw))
 
 
 def differentiable(xp: Namespace, d: Distribution, u: Probability, x: Array) -> Array:

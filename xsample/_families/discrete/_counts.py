@@ -13,18 +13,16 @@ import numpy as np
 from ... import _thresholds as thresholds
 from ..._array import Array, Namespace, is_number
 from ..._backends.numpy import HOST
-from ..._call import boundaries
+from ..._call import default_quantile
 from ..._call.closed_forms import closed_form
+from ..._call.default_quantile._count_table import LEFT_OUT, CountTable
 from ..._call.integration import Integral, Integrand, integrate
 from ..._call.traits import INTEGERS
-from ..._call.tree import Structure, flatten, unflatten
+from ..._call.tree import Node, flatten
 from ..._distribution import Distribution
-from ..._numerics import cumulative
 from ..._numerics.counts import least_count
 from ..._numerics.floats import overlap
-from ..._parameter import Parameter
 from ..._probability import Probability
-from ..._random._source import SMALLEST_TAIL
 from ...special import _normal
 
 # Up to this mean, so many masses are added up. Fewer than one draw in 100,000 is past them.
@@ -65,6 +63,12 @@ class Moments(NamedTuple):
         error = error + 4 * xp.precision.eps * (mean + deviation * xp.abs(z))
         return x, xp.where(ratio * xp.maximum(xp.abs(z), 2.0) < 1, error, math.inf)
 
+    def share_searched(self) -> float:
+        """About how many draws the expansion leaves to the search, or holds up beside them."""
+        scale = max(float(self.skew), 1.0)
+        ratio = scale / float(self.deviation) if self.deviation > 2 * scale else 1.0
+        return min(scale * ratio**3, 1.0)
+
     def cube(self, xp: Namespace, u: Probability) -> Array:
         """A rough quantile for a skewed distribution, by Wilson and Hilferty's cube (1931)."""
         mean, deviation, c = self
@@ -89,19 +93,14 @@ def sum_masses(xp: Namespace, first: Array, a: Array, b: Array, p: Array) -> Arr
     return xp.where((nearest > 256 * xp.precision.eps) & (rest < 0), count, math.nan)
 
 
+class _Bounds(Node):
+    """In place of tables, for a sum that needs to know only where the mass is not."""
+
+
 class Counts(Distribution):
     """A distribution on 0, 1, 2 and so on, with a mean, a variance and a CDF in closed form."""
 
-    # Built for a call with one parameter set and many draws
-    _cumulative = Parameter(table=True)
-    _first = Parameter()
-
     _traits = INTEGERS
-    # How many draws pay for an entry of the table.
-    _draws_per_entry = 128
-    # Set for a sum, which needs to know only where the mass is not.
-    _bounds_only = False
-    _tightly_bounded = True
 
     def _moments(self, xp: Namespace) -> Moments:
         raise NotImplementedError
@@ -125,49 +124,29 @@ class Counts(Distribution):
         # Symbolic sizes are not compared, which would tie a compiled program to them.
         if type(draws) is not int or draws < thresholds.COUNT_TABLE_FROM or self.batch_shape != ():
             return self
-        d, reach = self._map(xp.stop_gradient), xp.array(math.log(SMALLEST_TAIL) - 1)
-        first, last = overlap(xp, d._moments(xp).bracket(xp, reach, reach), d._support(xp))
-        fits = (last - first < draws // self._draws_per_entry) & (last < 1 / xp.precision.eps)
-        if xp.may_hold(~fits):  # always, if the values cannot be read
+        d = self._map(xp.stop_gradient)
+        moments = d._moments(xp)
+        if xp.may_hold(xp.isnan(moments.mean)):  # always, if the values cannot be read
             return self
-        steps = xp.arange(int(last - first) + 2, dtype=xp.dtype, device=xp.device)
-        below = boundaries.cdf(xp, d, first - 1 + steps)
-        sums = xp.running_maximum(xp.concat([-below.q, below.p]))
-        return self._with(_cumulative=sums, _first=first)
+        share = 0.0 if d._is_small(xp) else moments.share_searched()
+        searches = draws * max(share, 1 / thresholds.ESTIMATES_PER_SEARCH)
+        if searches < thresholds.COUNT_TABLE_FROM:
+            return self
+        reach = xp.array(math.log(LEFT_OUT))
+        low, high = overlap(xp, moments.bracket(xp, reach, reach), d._support(xp))
+        return default_quantile.with_table(self, CountTable.between(xp, d, low, high, searches))
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
-        names = [name for name in self._fields if name not in ("_cumulative", "_first")]
-        d = self._assemble(**{name: xp.stop_gradient(getattr(self, name)) for name in names})
-        if xp.varies(u.tail):
-            u = u._constant()
-        if self._bounds_only:
-            low, high = d._moments(xp).bracket(xp, u.log_tail, u.log_tail)
-            return xp.where(u.upper, high, low)
-        if self._cumulative is None:
-            return d._without_table(xp, u)
-        count = self._first + xp.astype(cumulative.locate(xp, self._cumulative, u)[0], xp.dtype)
-        if u.floor >= SMALLEST_TAIL:
-            return count
-        return xp.rarely(u.tail < SMALLEST_TAIL, lambda: d._without_table(xp, u), count)
+        if not isinstance(self._tables, _Bounds):
+            return default_quantile.quantile(xp, self, u, _exactly, _estimate)
+        log = xp.stop_gradient(u.log_tail)
+        low, high = self._map(xp.stop_gradient)._moments(xp).bracket(xp, log, log)
+        return xp.where(u.upper, high, low)
 
     def _expectation(self, xp: Namespace, integrand: Integrand) -> Integral:
         """A log mass grows slowly, so bounds serve for quantiles, at a fraction of their cost."""
-        bounds_only = integrand.scores and self._tightly_bounded
-        return integrate(xp, self._with(_bounds_only=bounds_only), integrand)
-
-    def _without_table(self, xp: Namespace, u: Probability) -> Array:
-        def expanded() -> Array:
-            x, error = self._moments(xp).expansion(xp, u)
-            count = xp.floor(x)
-            return xp.where(xp.minimum(x - count, 1 - (x - count)) > error, count, math.nan)
-
-        small = self._is_small(xp)
-        estimate = xp.rarely(~small, expanded, 0.0)
-        estimate = xp.rarely(small, lambda: self._by_summing(xp, u), estimate)
-        structure, leaves = flatten(self)
-        parts = [u.upper, u.tail] if u.given_log is None else [u.upper, u.tail, u.given_log]
-        exactly = functools.partial(_exactly, structure, len(leaves))
-        return xp.completed(estimate, exactly, leaves + parts)
+        d = self._with(_tables=_Bounds._assemble()) if integrand.scores else self
+        return integrate(xp, d, integrand)
 
     def _turning_point(self, xp: Namespace) -> Array:
         """A mass is more than the one before it just if its count is less than this."""
@@ -179,8 +158,19 @@ class Counts(Distribution):
         return xp.clip(xp.ceil(point) - 1, *support), xp.clip(xp.floor(point), *support)
 
 
-def _exactly(structure: Structure, start: int, xp: Namespace, *args: Array) -> Array:
-    d, u = unflatten(structure, args), Probability(xp, *args[start:])
+def _estimate(xp: Namespace, d: Counts, u: Probability) -> Array:
+    """The quantile, or NaN where in doubt."""
+
+    def expanded() -> Array:
+        x, error = d._moments(xp).expansion(xp, u)
+        count = xp.floor(x)
+        return xp.where(xp.minimum(x - count, 1 - (x - count)) > error, count, math.nan)
+
+    small = d._is_small(xp)
+    return xp.rarely(small, lambda: d._by_summing(xp, u), xp.rarely(~small, expanded, 0.0))
+
+
+def _exactly(xp: Namespace, d: Counts, u: Probability) -> Array:
     moments = d._moments(xp)
     x, error = moments.expansion(xp, u)
     bounds = overlap(xp, moments.bracket(xp, u.log_p, u.log_q), d._support(xp))

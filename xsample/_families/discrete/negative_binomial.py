@@ -34,9 +34,8 @@ class NegativeBinomial(Trials, Counts, built_in=True):
     logits = Parameter(at_most=math.inf)
     given_mean = Parameter(at_least=0, label="mean")
 
-    # With a small `n` it is never near the normal, and most draws would need a search.
-    _draws_per_entry = 4
-    _tightly_bounded = False
+    # With a small `n` the bounds are too loose to serve for quantiles.
+    _expectation = Distribution._expectation
 
     def __init__(
         self,

@@ -14,15 +14,13 @@ class Linked(Distribution):
     """A family whose quantile is a function of the link of `_kind(xp, *_standard_shapes())`."""
 
     _kind: ClassVar[type]
-    # Built for a call that has many quantiles to find for each shape
-    _table: LinkTable | None = None
 
     def _standard_shapes(self, xp: Namespace) -> tuple[Array, ...]:
         raise NotImplementedError
 
     def _prepare(self, xp: Namespace, draws: int) -> Distribution:
         table = LinkTable.build(xp, self._kind, self._standard_shapes(xp), draws) if draws else None
-        return self if table is None else self._with(_table=table)
+        return self if table is None else self._with(_tables=table)
 
     def _unbounded_link(self, xp: Namespace, u: Probability) -> Array:
         """`_link`, also where the quantile has long left the floats."""
@@ -31,9 +29,9 @@ class Linked(Distribution):
     def _link(self, xp: Namespace, u: Probability) -> Array:
         shapes = self._standard_shapes(xp)
         # A probability that is given by its log may lie beyond any table.
-        if self._table is None or u.given_log is not None:
+        if self._tables is None or u.given_log is not None:
             return _link.quantile(xp, self._kind, shapes, u)
-        return self._table.link(xp, self._kind, shapes, u)
+        return self._tables.link(xp, self._kind, shapes, u)
 
 
 def folded(xp: Namespace, u: Probability) -> Probability:
