@@ -61,8 +61,6 @@ class Namespace:
     order = 0
     # Whether it is the framework that takes them, operation by operation.
     framework_autodiff = False
-    # Whether each operation is a launch on a device, so that few large ones beat many small ones.
-    pays_for_launches = False
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.api, name)
@@ -209,13 +207,29 @@ class Namespace:
 
         `usual` is a size that few values exceed, if the table reaches much further.
         """
-        length = int(table.shape[-1])
-        count = self.constant(0, self.int32)
-        for power in reversed(range(length.bit_length())):
-            entry = self.lookup(table, count + (2**power - 1))
+        first, places = self.constant(0, self.int32), int(table.shape[-1]) + 1
+        return self.halve(table, value, first, places, inclusive)
+
+    def halve(
+        self, table: Array, value: Array, first: Array, places: Array, inclusive: bool = False
+    ) -> Array:
+        """`search`, if the answer is known to be among so many `places` from `first` on.
+
+        If `places` is a Python integer, the halvings are written out. Otherwise they are a loop.
+        """
+
+        def step(_: Array, state: State) -> tuple[State, Array]:
+            first, places = state
+            half = places >> 1
+            entry = self.lookup(table, first + (half - 1))
             passed = entry <= value if inclusive else entry < value
-            count = self.where(passed, count + 2**power, count)
-        return self.minimum(count, self.constant(length, self.int32))
+            return (self.where(passed, first + half, first), places - half), places <= 2
+
+        if type(places) is not int:
+            return self.loop(step, (first, places), 32)[0]
+        while places > 1:
+            (first, places), _ = step(None, (first, places))
+        return first
 
     def running_maximum(self, table: Array) -> Array:
         """Along the last axis, by doubling."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _thresholds as thresholds
-from .._array import Array, State
+from .._array import Array
 from .._array.operations import Op
 
 _BUCKETS_PER_ENTRY = 16
@@ -25,32 +25,20 @@ def search(xp: Any, table: Any, value: Array, inclusive: bool, usual: float | No
 
     If `usual` is None, there is to be no guide, and the search is by halving.
     """
-
-    def passed(index: Array) -> Array:
-        entry = xp.lookup(table, index)
-        return entry <= value if inclusive else entry < value
-
-    def halve(count: Array, state: State) -> tuple[State, Array]:
-        low, width = state
-        half = width >> 1
-        return (
-            xp.where(passed(low + (half - 1)) & (half > 0), low + half, low),
-            width - half,
-        ), width <= 2
-
-    def among(low: Array, width: Array) -> Array:
-        return xp.loop(halve, (low, width), 32)[0]
-
     if usual is None or table.ndim > 1 or table.dtype.kind != "f":
-        first = among(xp.literal(0, np.dtype(np.int32)), xp.length(table))
-    else:
-        kinds = [(Op.SCALAR, table.dtype)] * 3 + [(Op.TABLE, np.dtype(np.int32))] * 2
-        *grid, guide, held = xp.derive(table, _Guide(usual), *kinds)
-        bucket = _bucket(xp, value, *grid)
-        found = xp.lookup(guide, bucket)
-        crowded = (found & 1) == 1
-        first = xp.rarely(crowded, lambda: among(found >> 1, xp.lookup(held, bucket)), found >> 1)
-    return xp.where(passed(first), first + 1, first)
+        first = xp.literal(0, np.dtype(np.int32))
+        return xp.halve(table, value, first, xp.length(table) + 1, inclusive)
+    kinds = [(Op.SCALAR, table.dtype)] * 3 + [(Op.TABLE, np.dtype(np.int32))] * 2
+    *grid, guide, held = xp.derive(table, _Guide(usual), *kinds)
+    bucket = _bucket(xp, value, *grid)
+    found = xp.lookup(guide, bucket)
+
+    def among_several() -> Array:
+        return xp.halve(table, value, found >> 1, xp.lookup(held, bucket), inclusive)
+
+    first = xp.rarely((found & 1) == 1, among_several, found >> 1)
+    entry = xp.lookup(table, first)
+    return xp.where(entry <= value if inclusive else entry < value, first + 1, first)
 
 
 def _bucket(xp: Any, x: Array, origin: Array, density: Array, last: Array) -> Array:

@@ -1,7 +1,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from .._array import PRECISIONS, Array, Arrays, Formula, Namespace, Shape, State, shape_of
+from .._array import PRECISIONS, Array, Arrays, Formula, Namespace, Shape, shape_of
 from .._backends import Backend
 from .._call.traits import Traits
 from .._call.validation import validation
@@ -206,14 +206,7 @@ class _Row(Distribution, built_in=True):
         cuts, sums = xp.length(self.edges), self._starts(xp)[1]
         side = xp.where(u.upper, sums, sums + cuts)
         signed = xp.stop_gradient(xp.where(u.upper, -u.tail, xp.maximum(u.tail, xp.precision.tiny)))
-
-        def halve(_: Array, state: State) -> tuple[State, Array]:
-            cell, cells = state
-            half = cells >> 1
-            passed = xp.lookup(xp.stop_gradient(self.records), side + cell + half) < signed
-            return (xp.where(passed, cell + half, cell), cells - half), cells <= 2
-
-        cell = xp.loop(halve, (0 * side, cuts - 1), 32)[0]
+        cell = xp.halve(xp.stop_gradient(self.records), signed, side + 1, cuts - 1) - (side + 1)
         left, right, mass = self._cell(xp, cell)
         outer = xp.lookup(self.records, side + xp.where(u.upper, cell + 1, cell))
         distance = (right - left) * ((u.tail + xp.where(u.upper, outer, -outer)) / mass)

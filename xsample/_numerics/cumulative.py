@@ -3,7 +3,7 @@
 import math
 
 from .. import _thresholds as thresholds
-from .._array import Array, EarlyExit, Namespace, State, broadcast_shapes
+from .._array import Array, EarlyExit, Namespace, broadcast_shapes
 from .._probability import Probability
 from .floats import per_unit
 
@@ -38,15 +38,10 @@ def signed_sums(xp: Namespace, masses: Array) -> tuple[Array, Array]:
     First comes minus the probability above each boundary, then the probability below each. One
     search then serves both tails.
     """
-    sides = [masses, xp.flip(masses, axis=-1)]
-    if xp.pays_for_launches:
-        return _both_sides_at_once(xp, *sides)
-    below, above = (running_sum(xp, side) for side in sides)
-    above, total = xp.flip(above, axis=-1), below[..., -1:]
-    return xp.concat([above / -total, below / total], axis=-1), total
-
-
-def _both_sides_at_once(xp: Namespace, masses: Array, flipped: Array) -> tuple[Array, Array]:
+    flipped = xp.flip(masses, axis=-1)
+    if (below := xp.ordered_sums(masses)) is not None:
+        above, total = xp.flip(running_sum(xp, flipped), axis=-1), below[..., -1:]
+        return xp.concat([above / -total, below / total], axis=-1), total
     zero, (*batch, count) = _zeros_beside(xp, masses), masses.shape
     padded = xp.concat([zero, masses, zero, flipped], axis=-1)
     sums = _mended_sums(xp, xp.reshape(padded, (*batch, 2, count + 1)))
@@ -96,35 +91,18 @@ def _search_side(xp: Namespace, sums: Array, upper: Array, signed: Array) -> Arr
     """`xp.search`. A batch of tables is searched by halving, only between a side's two ends."""
     if sums.ndim == 1:
         return xp.search(sums, signed, usual=0.5)
-    count = xp.where(upper, 1, _cuts(xp, sums) + 1)
+    first = xp.where(upper, 1, _cuts(xp, sums) + 1)
     sums, signed = xp.stop_gradient(sums), xp.stop_gradient(signed)
-    if xp.early_exit() is not EarlyExit.CHEAP:
-        return _halved_unrolled(xp, sums, upper, signed, count)
-
-    def halve(_: Array, state: State) -> tuple[State, Array]:
-        count, cells = state
-        half = cells >> 1
-        passed = xp.lookup(sums, count + (half - 1)) < signed
-        return (xp.where(passed, count + half, count), cells - half), cells <= 2
-
-    return xp.loop(halve, (count, _cuts(xp, sums) - 1), 32)[0]
-
-
-def _halved_unrolled(
-    xp: Namespace, sums: Array, upper: Array, signed: Array, count: Array
-) -> Array:
-    side = sums.shape[-1] // 2
-    halvings = (side - 2).bit_length()
-    if halvings >= 3 and 32 * math.prod(sums.shape[:-1]) <= math.prod(signed.shape):
+    if xp.early_exit() is EarlyExit.CHEAP:
+        return xp.halve(sums, signed, first, _cuts(xp, sums) - 1)
+    cells = places = int(sums.shape[-1]) // 2 - 1
+    if cells > 4 and 32 * math.prod(sums.shape[:-1]) <= math.prod(signed.shape):
         # Seven entries that a row's many draws share cost less than three scattered reads.
-        halvings -= 3
-        for entry in range(2**halvings, side - 1, 2**halvings):
-            pivot = xp.where(upper, xp.lookup(sums, entry), xp.lookup(sums, side + entry))
-            count = xp.where(pivot < signed, count + 2**halvings, count)
-    for power in reversed(range(halvings)):
-        passed = xp.lookup(sums, count + (2**power - 1)) < signed
-        count = xp.where(passed, count + 2**power, count)
-    return count
+        places = -(-cells // 8)
+        for entry in range(places, cells, places):
+            pivot = xp.where(upper, xp.lookup(sums, entry), xp.lookup(sums, cells + 1 + entry))
+            first = xp.where(pivot < signed, first + places, first)
+    return xp.halve(sums, signed, first, places)
 
 
 def around(xp: Namespace, sums: Array, cell: Array) -> tuple[Array, Array]:

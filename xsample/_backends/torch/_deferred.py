@@ -162,7 +162,7 @@ class DeferringBackend(Backend):
     """The namespace of a call on an accelerator, if it holds no user's function."""
 
     order = 3
-    framework_autodiff = pays_for_launches = True
+    framework_autodiff = True
     integer = torch.int64
     # Every lane can afford its own search, where a table for one call would take several launches.
     tabulates_quantiles = False

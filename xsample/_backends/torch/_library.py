@@ -104,7 +104,7 @@ class TorchBackend(TorchOperations):
 class _AcceleratorBackend(TorchBackend):
     """It copies an array of the host to the device once, and not in each call."""
 
-    tabulates_quantiles, pays_for_launches = False, True
+    tabulates_quantiles = False
     parameters: Sequence[Array] = ()  # of the call's distribution: they never change
 
     def for_call(self, parameters: Sequence[Array], pure: bool) -> Backend:
