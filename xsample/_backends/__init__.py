@@ -97,6 +97,12 @@ def to_host(x: Array) -> Array | None:
     return x if library is None else library.to_host(x)
 
 
+def read_back(x: Array) -> Array | None:
+    """`x` as a number or NumPy array, from any device, or None if it is traced."""
+    library = library_of(x)
+    return x if library is None else library.read_back(x)
+
+
 def common_library(values: Sequence[Any], chosen: Library | None = None) -> Library | None:
     """The one library of `values`. Copying between two would silently cut the gradient."""
     for value in values:

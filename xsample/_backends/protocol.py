@@ -111,6 +111,10 @@ class Library:
         """`x` as a NumPy array, or None if it is traced or on an accelerator."""
         raise NotImplementedError
 
+    def read_back(self, x: Array) -> Array | None:
+        """As `to_host`, but it waits for an accelerator. Only a builder's set-up may do that."""
+        return self.to_host(x)
+
     def extremes(self, x: Array) -> tuple[float, float] | None:
         """The least and greatest of `x`, if they can be read more cheaply than by `to_host`."""
         return None

@@ -128,9 +128,12 @@ class JaxLibrary(Library):
         return None  # a computation follows its operands, and a tracer has no device
 
     def to_host(self, x: Array) -> Array | None:
-        if isinstance(x, jax.core.Tracer) or not x.is_fully_addressable:
+        if isinstance(x, jax.core.Tracer) or any(own.platform != "cpu" for own in x.devices()):
             return None
-        if any(device.platform != "cpu" for device in x.devices()):
+        return self.read_back(x)
+
+    def read_back(self, x: Array) -> Array | None:
+        if isinstance(x, jax.core.Tracer) or not x.is_fully_addressable:
             return None
         return np.asarray(x, np.float32 if x.dtype == jnp.bfloat16 else None)
 

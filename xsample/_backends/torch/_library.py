@@ -160,6 +160,12 @@ class TorchLibrary(Library):
             return np.array(x.item())
         return TENSOR_MEMORY.to_numpy(x.float() if x.dtype is torch.bfloat16 else x)
 
+    def read_back(self, x: Array) -> Array | None:
+        if not is_concrete(x) or x.is_meta or _accelerators.is_capturing(x.device):
+            return None
+        x = x.detach().cpu()
+        return (x.float() if x.dtype is torch.bfloat16 else x).numpy(force=True)
+
     def extremes(self, x: Array) -> tuple[float, float] | None:
         if not (on_host(x) and x.is_floating_point() and x.numel()):
             return None
