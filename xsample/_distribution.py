@@ -15,7 +15,6 @@ from ._call import (
     arguments,
     atoms,
     boundaries,
-    closures,
     default_quantile,
     methods,
     outlines,
@@ -30,6 +29,7 @@ from ._call.options import BackendLike, Design, RngLike
 from ._call.traits import CONTINUOUS, INTEGERS, Traits, inherited
 from ._call.tree import flatten, holds_functions
 from ._call.truncation import Truncation
+from ._functions import closures
 from ._law import Law
 from ._numerics.floats import interior, next_below
 from ._probability import Probability

@@ -1,6 +1,7 @@
 """A user's function means its value at one point, however it treats an array."""
 
 import math
+import pickle
 
 import jax
 import jax.numpy as jnp
@@ -140,6 +141,99 @@ def test_transformed_by_functions_for_one_number(xp):
     np.testing.assert_allclose(to_numpy(d.pdf(x)), law.pdf(x), rtol=1e-5)
     with pytest.raises(ValueError, match="forward must work element by element"):
         xs.Transformed(base, lambda z: z + z.mean(), lambda x: x / 2)
+
+
+BOX = ([-5, -5], [5, 5])
+NORMAL = st.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]])
+SCORE = {"center": [0, 0], "cdf": 0.5, "pdf": 0.4}
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: xs.from_pdf(NORMAL.pdf, BOX),
+        lambda: xs.from_pdf(NORMAL.pdf),
+        lambda: xs.from_pdf(lambda x: NORMAL.pdf(x), (-5, [4, 5])),
+        lambda: xs.from_logpdf(st.multivariate_t(np.zeros(3)).logpdf, ([-5] * 3, [5] * 3)),
+        lambda: xs.from_cdf(lambda x: np.prod(x, axis=-1), ([0, 0], [1, 1])),
+        lambda: xs.from_pdf(st.gaussian_kde(NORMAL.rvs(9, random_state=0).T), BOX),
+        lambda: xs.from_pdf(lambda x: np.exp(-1e6 * np.sum(x * x)), (0, [1, 1])),
+        lambda: xs.from_logpdf(lambda x: -x @ x, BOX),
+        lambda: xs.from_logpdf(lambda x: -(x[0] ** 2) - (x[1] - x[0]) ** 2),
+        lambda: xs.from_logpdf(lambda x: -torch.square(x).sum(-1), BOX),
+        lambda: xs.from_logpdf(xs.MultivariateNormal([0, 0], covariance=NORMAL.cov).logpdf),
+        lambda: xs.from_quantile(lambda p: np.array([p[0], p[0] + p[1]])),
+        lambda: xs.quantile_series(lambda x: -NORMAL.cov @ x, **SCORE),
+    ],
+)
+def test_a_function_of_vectors_is_refused(build):
+    with pytest.raises(ValueError, match=r"takes vectors.*Histogram2D.*Joint"):
+        build()
+
+
+@pytest.mark.parametrize(
+    "f",
+    [lambda x: 2.0, lambda x: np.exp(-(x[0] ** 2)), np.vectorize(lambda x: bell(x, [-1, 1]).sum())],
+)
+def test_a_batch_of_supports_is_no_box(f):
+    np.testing.assert_allclose(xs.from_pdf(f, BOX).cdf(0), [0.5, 0.5], rtol=1e-9)
+
+
+EXPONENTIALS = {
+    "math": (math.exp, math.log),
+    "math inside": (lambda z: math.exp(z), lambda x: math.log(x)),
+    "if": (lambda z: np.exp(z) if z < 700 else math.inf, np.log),
+    "first entry": (lambda z: np.exp(z[0]), lambda x: np.log(x[0])),
+    "vectorize": (np.vectorize(lambda z: 0 if z < -700 else math.exp(z)), np.vectorize(math.log)),
+}
+
+
+@pytest.mark.parametrize("name", EXPONENTIALS)
+def test_a_function_means_the_same_wherever_it_is_given(name):
+    exp, log = EXPONENTIALS[name]
+    d, law = xs.Transformed(xs.Normal(), exp, log, log_jacobian=lambda z: z), st.lognorm(1)
+    x = law.ppf(U)
+    np.testing.assert_allclose([d.icdf(U), d.cdf(x), d.pdf(x)], [x, U, law.pdf(x)], rtol=1e-12)
+    assert d.support() == (0, math.inf) and d.cdf(0.0) == 0
+    np.testing.assert_allclose(xs.Uniform().expect(exp), math.e - 1, rtol=1e-9)
+    np.testing.assert_allclose(xs.from_pdf(exp, (0, 1)).mean(), 1 / (math.e - 1), rtol=1e-9)
+
+
+def test_the_standard_functions_of_math_take_any_backend():
+    loc = torch.tensor([0.5, 1.0], requires_grad=True)
+    d = xs.Transformed(xs.Normal(loc), math.exp, math.log)
+    found = torch.autograd.grad(d.median().sum(), loc)[0]
+    np.testing.assert_allclose(found, np.exp([0.5, 1.0]), rtol=1e-6)
+    density = xs.Transformed(xs.Normal(), math.exp, math.log).pdf
+    for x in (2.0, jnp.array(2.0)):
+        np.testing.assert_allclose(density(x), st.lognorm(1).pdf(2), rtol=1e-6)
+
+
+def test_a_function_is_checked_again_when_its_closure_differs():
+    def forward(z):
+        return z + weight * z.mean()
+
+    def joint(weight):
+        return xs.Joint([xs.Normal(), lambda a: xs.Normal(a + weight * a.mean())])
+
+    weight = 0
+    xs.Transformed(xs.Normal(), forward, np.positive)
+    joint(weight).sample(4, rng=0)
+    weight = 1
+    with pytest.raises(ValueError, match="forward must work element by element"):
+        xs.Transformed(xs.Normal(), forward, lambda x: x / 2)
+    with pytest.raises(ValueError, match=r"parts\[1\] must work element by element"):
+        joint(weight).sample(4, rng=0)
+
+
+def test_an_error_in_a_function_is_not_taken_for_nan():
+    with pytest.raises(ValueError, match="invalid literal"):
+        xs.Normal().expect(lambda x: int("x"))
+
+
+def test_a_pickle_finds_the_ways_of_calling_where_they_were():
+    way = pickle.loads(b"cxsample._inversion._adapters\nOnScalars\n.")
+    np.testing.assert_array_equal(way(math.sqrt)(np.array([4.0, 9.0])), [2, 3])
 
 
 def test_a_random_function_is_refused():

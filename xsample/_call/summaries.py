@@ -24,7 +24,8 @@ from .._array import (
     broadcast_shapes,
 )
 from .._backends import Backend, Program, breaks_graph, compiling, eagerly, resolve, to_host
-from . import elementwise, estimates, labels, steps, trial, validation
+from .._functions.calling import apply
+from . import estimates, labels, steps, trial, validation
 from .closed_forms import mode_range
 from .estimates import Estimate
 from .pipeline import Flattened
@@ -64,8 +65,6 @@ def summarize(name: str, *distributions: Distribution) -> Array:
     except ValueError as error:
         raise ValueError(f"{name}: the batch {error}") from None
     xp, dtype = resolve([leaf for flat in flats for leaf in flat.leaves])
-    if breaks_graph(xp):
-        return eagerly(summarize, name, *distributions)
     plan = _plan(name, distributions, flats)
     return _run(xp, name, distributions, flats, plan, shape, dtype)
 
@@ -84,11 +83,9 @@ def kl_divergence(p: Distribution, q: Distribution) -> Array:
 
 def expect(d: Distribution, function: Callable[[Array], Array]) -> Array:
     flat = Flattened.of(d)
-    xp, dtype, shape, checked = trial.examine(d, flat, function)
-    if breaks_graph(xp):
-        return eagerly(expect, d, function)
+    xp, dtype, shape = trial.examine(d, flat, function)
     plan = Plan(closed=False, elementwise=False, widened=d.is_discrete)
-    return _run(xp, "expect", [d], [flat], plan, shape, dtype, checked)
+    return _run(xp, "expect", [d], [flat], plan, shape, dtype, function)
 
 
 def _plan(name: str, distributions: Sequence[Distribution], flats: Sequence[Flattened]) -> Plan:
@@ -129,6 +126,8 @@ def _run(
     dtype: str,
     function: Callable[[Array], Array] | None = None,
 ) -> Array:
+    if breaks_graph(xp):
+        return eagerly(_run, xp, name, distributions, flats, plan, shape, dtype, function)
     xp, d = xp.widened() if plan.widened else xp, distributions[0]
     members, args = [], []  # type: ignore[var-annotated]
     for each, flat in zip(distributions, flats, strict=True):
@@ -232,7 +231,7 @@ def _in_callers_type(xp: Namespace, query: Query, x: Array) -> Array:
     """A user's function, which is given the float type that the result is wanted in."""
     assert query.function is not None
     given = x if query.dtype == "float64" else xp.astype(x, xp.float32)
-    values = xp.array(elementwise.apply(query.function, given))
+    values = xp.array(apply(query.function, given))
     return values if values.dtype == xp.dtype else xp.astype(values, xp.dtype)
 
 

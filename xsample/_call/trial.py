@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._array import Array, Shape, broadcast_shapes, shape_of
-from .._backends import NUMPY, Backend, Program, compiling, library_of, resolve, to_host
-from .._backends.pointwise import at_each_point
+from .._backends import (
+    Backend,
+    Program,
+    common_library,
+    compiling,
+    eagerly,
+    library_of,
+    resolve,
+    to_host,
+)
+from .._functions.calling import Function, apply
+from .._functions.checks import NotElementwise, backends, first_that_works, mixes
 from .._probability import fixed_draw
-from . import boundaries, elementwise
-from .elementwise import Function
+from . import boundaries
 from .tree import Structure, unflatten
 
 if TYPE_CHECKING:
@@ -29,7 +36,6 @@ class Findings(NamedTuple):
     xp: Backend
     dtype: str
     shape: Shape
-    function: Function
 
 
 def examine(d: Distribution, flat: Flattened, function: Function) -> Findings:
@@ -38,17 +44,8 @@ def examine(d: Distribution, flat: Flattened, function: Function) -> Findings:
         raise TypeError(f"{name}: f must be a function, not {function!r}")
     if compiling():
         return _try(name, flat, function, "torch")
-    if getattr(function, "__module__", None) == "math":  # its functions take one number
-        function = functools.partial(at_each_point, function)
-    with np.errstate(all="ignore"):
-        try:
-            return _try(name, flat, function, None)
-        except (AttributeError, RuntimeError, TypeError):
-            # Numbers go to any backend, and torch's functions take nothing but tensors.
-            if "torch" in sys.modules and resolve(flat.leaves)[0].library is NUMPY:
-                with contextlib.suppress(AttributeError, RuntimeError, TypeError):
-                    return _try(name, flat, function, "torch")
-            raise
+    options = backends(None, common_library(flat.leaves) is None)
+    return eagerly(first_that_works, functools.partial(_try, name, flat, function), options)
 
 
 def _try(name: str, flat: Flattened, function: Function, backend: str | None) -> Findings:
@@ -56,13 +53,15 @@ def _try(name: str, flat: Flattened, function: Function, backend: str | None) ->
     program = Program(_quartiles, flat.structure, flat.pure)
     quartiles = xp.run(program, flat.batch_shape, [xp.convert(x) for x in (*flat.leaves, 0.0)])
     points = [quartiles[0, ...], quartiles[1, ...]]
-    value = elementwise.apply(function, points[0])
+    value = apply(function, points[0])
+    if not compiling() and library_of(value) is None and np.isnan(value).all():
+        function(points[0])  # which raises, if that is what gave NaN
     if not compiling() and library_of(value) is library_of(quartiles):
-        mixes = elementwise.mixes(xp, lambda x: xp.convert(function(x)), points, None)
-        if np.any(to_host(xp.array(mixes))):
-            raise ValueError(f"{name}: f must work element by element")
+        mixed = mixes(xp, lambda x: xp.convert(apply(function, x)), points)
+        if np.any(to_host(xp.array(mixed))):
+            raise NotElementwise(f"{name}: f must work element by element")
     xp, dtype = resolve([*flat.leaves, *([] if library_of(value) is None else [value])], backend)
-    return Findings(xp, dtype, broadcast_shapes(flat.batch_shape, shape_of(value)), function)
+    return Findings(xp, dtype, broadcast_shapes(flat.batch_shape, shape_of(value)))
 
 
 def _quartiles(xp: Backend, structure: Structure, shape: Shape, args: Sequence[Array]) -> Array:

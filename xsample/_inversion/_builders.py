@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from .._array import Array, Precision
-from .._backends import common_library, to_host
+from .._backends import common_library, read_back
 from .._backends.inputs import as_input
 from .._backends.uncompiled import uncompiled
 from .._call import labels, validation
 from .._call.options import BackendLike
 from .._distribution import Distribution
-from ._function import SHARES, UserFunction
+from .._functions.user_function import SHARES, UserFunction
 from ._live import settle
 from ._table import QuantileTable
 from .setup.cdf import Cumulative
@@ -36,6 +36,7 @@ def from_pdf(
     *,
     args: Sequence[Any] = (),
     backend: BackendLike | None = None,
+    device: Any = None,
     tol: float | None = None,
     center: Array | None = None,
     breakpoints: Array | None = None,
@@ -53,6 +54,7 @@ def from_pdf(
         support: `(low, high)`. Either may be infinite, and `f` is never called at them.
         args: further arguments of `f`. Arrays among them make a batch.
         backend: whose arrays `f` takes. By default that of `args`, or else the first that works.
+        device: where they live. By default, with `args` and `support`.
         tol: the largest `u_error` to allow. By default 1e-10 in float64, and 5e-7 in float32.
         center: a point in the mass, if that is too narrow and far from 0 to be found.
         breakpoints: places inside the support where `f` has a pole, a hidden spike, or a jump or
@@ -63,7 +65,7 @@ def from_pdf(
     >>> round(float(d.icdf(1 / 27)), 6), bool(d.u_error <= 1e-10)
     (1.0, True)
     """
-    options = (support, args, backend, tol, center, breakpoints, budget)
+    options = (support, args, backend, device, tol, center, breakpoints, budget)
     return settle(recipe("from_pdf", Density, [f], *options))
 
 
@@ -74,6 +76,7 @@ def from_logpdf(
     *,
     args: Sequence[Any] = (),
     backend: BackendLike | None = None,
+    device: Any = None,
     tol: float | None = None,
     center: Array | None = None,
     breakpoints: Array | None = None,
@@ -88,7 +91,7 @@ def from_logpdf(
     >>> d.icdf([0.025, 0.975]).round(3)
     array([0.691, 0.709])
     """
-    options = (support, args, backend, tol, center, breakpoints, budget)
+    options = (support, args, backend, device, tol, center, breakpoints, budget)
     return settle(recipe("from_logpdf", LogDensity, [f], *options))
 
 
@@ -99,6 +102,7 @@ def from_cdf(
     *,
     args: Sequence[Any] = (),
     backend: BackendLike | None = None,
+    device: Any = None,
     tol: float | None = None,
     center: Array | None = None,
     breakpoints: Array | None = None,
@@ -119,7 +123,7 @@ def from_cdf(
     >>> d.icdf([0.5, 0.9]).round(6)
     array([1., 9.])
     """
-    options = (support, args, backend, tol, center, breakpoints, budget)
+    options = (support, args, backend, device, tol, center, breakpoints, budget)
     return settle(recipe("from_cdf", Cumulative, [f] if ccdf is None else [f, ccdf], *options))
 
 
@@ -142,13 +146,13 @@ def interpolate(
     (1.0, True)
     """
     require_continuous("interpolate", base)
-    options = (base.support, (), None, tol, None, None, budget)
+    options = (base.support, (), None, None, tol, None, None, budget)
     return settle(recipe("interpolate", Cumulative, [base.cdf, base.ccdf], *options))
 
 
 def require_continuous(name: str, base: object) -> None:
     if not isinstance(base, Distribution):
-        raise TypeError(f"{name}: base must be an xsample distribution, not {base!r}")
+        raise TypeError(f"{name}: base must be a univariate xsample distribution, not {base!r}")
     if base.is_discrete:
         raise TypeError(f"{name}: base must be continuous, but is {base!r}")
 
@@ -160,6 +164,7 @@ def recipe(
     support: Any,
     args: Sequence[Any],
     backend: Any,
+    device: Any,
     tol: float | None,
     center: Array | None,
     breakpoints: Array | None,
@@ -173,12 +178,21 @@ def recipe(
     if operator.index(budget) < 32:
         raise ValueError(f"{name}: budget must be 32 or more, not {budget}")
     points = trial_points(low, high)
-    function = UserFunction(name, functions[0], args, backend, points, others)
-    rest = [UserFunction(name, f, args, function.xp.api, points, others) for f in functions[1:]]
-    limits = checked_tolerance(name, tol, function.xp.precision), budget, tol is not None
-    return _Builder(
-        Recipe(name, kind, [function, *rest], low, high, center, breakpoints, *limits), places
-    )
+    own = tried(name, functions, args, backend, device, points, others)
+    limits = checked_tolerance(name, tol, own[0].xp.precision), budget, tol is not None
+    return _Builder(Recipe(name, kind, own, low, high, center, breakpoints, *limits), places)
+
+
+def tried(
+    name: str, functions: Sequence[Any], args: Any, backend: Any, *rest: Any, **options: Any
+) -> list[UserFunction]:
+    """The first function settles the backend of all."""
+    found: list[UserFunction] = []
+    for f in functions:
+        trusted = isinstance(getattr(f, "__self__", None), Distribution)
+        found.append(UserFunction(name, f, args, backend, *rest, trusted=trusted, **options))
+        backend = found[0].xp.api
+    return found
 
 
 class _Builder:
@@ -192,7 +206,7 @@ class _Builder:
             places = zip(("low", "high", "center", "breakpoints"), self.places(), strict=True)
             return dataclasses.replace(self.recipe, **dict(places))()
         table, self.built = self.recipe(), True
-        error = to_host(table.u_error)
+        error = read_back(table.u_error)
         self.recipe.measures_rounding = error is not None and np.max(error) > 8 * self.recipe.tol
         return table
 
@@ -215,11 +229,14 @@ def checked_support(name: str, support: Any) -> tuple[Array, Array]:
     try:
         low, high = support
     except (TypeError, ValueError):
-        raise TypeError(f"{name}: support must be a pair (low, high), not {support!r}") from None
+        raise TypeError(
+            f"{name}: support must be a pair (low, high), not {support!r}. For a law of vectors, "
+            "see Histogram2D and Joint"
+        ) from None
     labels.paired(name, [labels.axes_of(low, "low"), labels.axes_of(high, "high")])
     low = as_input(-math.inf if low is None else low, f"{name}: support")
     high = as_input(math.inf if high is None else high, f"{name}: support")
-    start, stop = to_host(low), to_host(high)
+    start, stop = read_back(low), read_back(high)
     if start is not None and stop is not None and not np.all(start < stop):
         error = ValueError(f"{name}: support must have low < high, but is ({start}, {stop})")
         validation.refuse(error, common_library([low, high]))
@@ -230,7 +247,7 @@ def checked_inside(
     name: str, label: str, x: Any, low: Array, high: Array, table: bool = False
 ) -> Array:
     x = as_input(x, f"{name}: {label}")
-    value, start, stop = map(to_host, (x, low, high))
+    value, start, stop = map(read_back, (x, low, high))
     if value is not None and start is not None and stop is not None:
         by_member = np.moveaxis(value, -1, 0) if table else [value]
         if not all(np.all((start <= v) & (v <= stop) & np.isfinite(v)) for v in by_member):
@@ -255,7 +272,7 @@ def checked_tolerance(name: str, tol: float | None, precision: Precision) -> flo
 
 def trial_points(low: Array, high: Array) -> list[float]:
     """Plain numbers at which to try a function, in no order: inside the support, if it is known."""
-    start, stop = to_host(low), to_host(high)
+    start, stop = read_back(low), read_back(high)
     start = (
         -math.inf if start is None else float(np.max(np.asarray(start, float), initial=-math.inf))
     )

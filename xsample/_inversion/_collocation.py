@@ -12,7 +12,7 @@ import numpy as np
 
 from .._array import Array, Namespace, Shape, State
 from .._autodiff import implicit_root
-from .._backends import Backend, Library, Program, modes, resolve, to_host
+from .._backends import Backend, Library, Program, modes, read_back, resolve
 from .._backends.uncompiled import uncompiled
 from .._call import validation
 from .._distribution import Distribution
@@ -64,8 +64,8 @@ def _collocated(base: Distribution, points: Array) -> Collocated:
     logs = logs.reshape(-1, *(1,) * len(base.batch_shape))
     args = [base.ilogcdf(logs[:-half].tolist()), base.ilogccdf(logs[-half:].tolist())]
     xp = resolve(args)[0]
-    if all(to_host(x) is not None for x in args):
-        _require_finite(np.concatenate([to_host(x) for x in args]), points, xp.library)
+    if all(read_back(x) is not None for x in args):
+        _require_finite(np.concatenate([read_back(x) for x in args]), points, xp.library)
     settings = tuple(points.tolist())
     args = [xp.convert(x) for x in (*args, *base.support())]
     return Collocated(**xp.run(Program(_fields, settings), (), args), points=settings)
@@ -82,7 +82,7 @@ def _require_finite(values: Array, points: Array, library: Library) -> None:
 
 
 def _report(d: Any) -> None:
-    mass = to_host(d.falling_mass)
+    mass = read_back(d.falling_mass)
     if mass is not None and np.any(mass > _TOLERATED):
         modes.warn(
             f"collocate: the polynomial is not monotone: it falls with probability "

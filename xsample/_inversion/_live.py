@@ -5,14 +5,13 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from .._array import Namespace
-from .._backends import NUMPY, resolve, to_host
+from .._backends import NUMPY, read_back, resolve
 from .._backends.uncompiled import uncompiled
 from .._call import validation
 from .._call.traits import Traits
 from .._call.tree import flatten, table_positions, unflatten
 from .._distribution import Distribution
 from .._parameter import Parameter
-from ._function import carries_derivatives
 
 D = TypeVar("D", bound=Distribution)
 
@@ -43,7 +42,7 @@ class Live(Distribution, built_in=True):
     @uncompiled
     def _prepare(self, xp: Namespace, draws: int) -> Distribution:
         on_host, built = xp.library is NUMPY, self.build()
-        table = built._map(lambda x: xp.convert(to_host(x) if on_host else x))
+        table = built._map(lambda x: xp.convert(read_back(x) if on_host else x))
         # The call has made its checks already, so a bad table must be NaN all through.
         if (bad := validation.invalid(xp, table, validation.pending(built, look=True))) is not None:
             structure, leaves = flatten(table)
@@ -61,7 +60,7 @@ def settle(build: Callable[[], D], check: Callable[[D], None] | None = None) -> 
     if check is not None:
         check(built)
     leaves = flatten(built)[1]
-    if not any(to_host(leaf) is not None and carries_derivatives(leaf) for leaf in leaves):
+    if not any(getattr(x, "requires_grad", False) and read_back(x) is not None for x in leaves):
         return built
     xp = resolve(leaves)[0]
     like = xp.zeros(built.batch_shape, dtype=xp.dtype, device=xp.device)

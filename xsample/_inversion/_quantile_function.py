@@ -21,13 +21,14 @@ from .._call.options import BackendLike
 from .._call.traits import Traits
 from .._distribution import Distribution
 from .._fallback import Path
+from .._functions.calling import on_scalars
+from .._functions.user_function import SHARES, UserFunction
 from .._numerics.floats import clamp, interior, next_below
 from .._numerics.roots import bisect
 from .._numerics.tails import between
 from .._parameter import Parameter
 from .._probability import Probability, fixed_draw
-from ._adapters import on_scalars
-from ._function import SHARES, UserFunction, carries_derivatives
+from ._builders import tried
 
 
 @uncompiled
@@ -36,6 +37,7 @@ def from_quantile(
     *,
     args: Sequence[Any] = (),
     backend: BackendLike | None = None,
+    device: Any = None,
     iccdf: Callable[..., Array] | None = None,
 ) -> Distribution:
     """The distribution whose quantile function is `f(p, *args)`.
@@ -47,6 +49,7 @@ def from_quantile(
         f: an elementwise function that does not decrease for `p` in (0, 1).
         args: further arguments of `f`. Arrays among them make a batch.
         backend: whose arrays `f` takes. By default that of `args`, or else the first that works.
+        device: where they live. By default, with `args`.
         iccdf: `f(1 - q, *args)` as a function of `q`. No float lies between `1 - eps / 2` and 1, so
             without this the upper tail ends there.
 
@@ -54,10 +57,10 @@ def from_quantile(
     >>> round(float(d.cdf(0.5)), 6)
     0.125
     """
-    lower = UserFunction("from_quantile", f, args, backend, SHARES, any_shape=True)
-    xp, batch, functions = lower.xp, lower.batch_shape, [lower]
-    if iccdf is not None:
-        functions.append(UserFunction("from_quantile", iccdf, args, xp.api, SHARES, any_shape=True))
+    given = [f] if iccdf is None else [f, iccdf]
+    functions = tried("from_quantile", given, args, backend, device, SHARES, any_shape=True)
+    lower = functions[0]
+    xp, batch = lower.xp, lower.batch_shape
     faults = [own.fault for own in functions if own.fault is not None]
     faults += [] if lower.traced else _check(lower)
     # Arrays that go element by element become parameters; the rest is passed on untouched.
@@ -128,7 +131,7 @@ class _Bound:
             x = self._apply(*arrays)
             return x if isinstance(x, Proxy) or x.dtype == xp.dtype else xp.astype(x, xp.dtype)
         # The function takes NumPy arrays, and these are another library's.
-        if not any(map(carries_derivatives, arrays)):
+        if not any(to_host(x) is None or getattr(x, "requires_grad", False) for x in arrays):
             with np.errstate(all="ignore"):
                 return xp.asarray(xp.convert(np.asarray(self._apply(*map(to_host, arrays)))))
         with contextlib.suppress(TypeError, RuntimeError):

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from .._array import Array
-from .._backends import to_host
+from .._backends import read_back
 from .._backends.inputs import as_input
 from .._backends.uncompiled import uncompiled
 from .._call.options import BackendLike
@@ -39,6 +39,7 @@ def quantile_series(
     support: Sequence[Array] = WHOLE_LINE,
     args: Sequence[Any] = (),
     backend: BackendLike | None = None,
+    device: Any = None,
     tol: float | None = None,
     budget: int = BUDGET,
 ) -> QuantileTable:
@@ -64,16 +65,16 @@ def quantile_series(
         as_input(x, f"{name}: {label}")
         for label, x in (("center", center), ("cdf", cdf), ("pdf", pdf))
     )
-    for label, x, limit in (("cdf", to_host(cdf), 1), ("pdf", to_host(pdf), math.inf)):
+    for label, x, limit in (("cdf", read_back(cdf), 1), ("pdf", read_back(pdf), math.inf)):
         if x is not None and not np.all((x > 0) & (x < limit)):
             raise ValueError(f"{name}: {label} must be between 0 and {limit}, not {x}")
-    build = recipe(name, Score, [score], support, args, backend, tol, center, None, budget)
+    build = recipe(name, Score, [score], support, args, backend, device, tol, center, None, budget)
     return settle(build, lambda table: _compare(table, center, cdf, pdf))
 
 
 def _compare(table: Distribution, *given: Array) -> None:
     structure, leaves = flatten(table)
-    values: list[Any] = [to_host(x) for x in (*given, *leaves)]
+    values: list[Any] = [read_back(x) for x in (*given, *leaves)]
     if any(x is None for x in values):
         return
     center, cdf, pdf, *leaves = values

@@ -1,9 +1,6 @@
 from __future__ import annotations
 
-import contextlib
 import math
-import sys
-import weakref
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -15,13 +12,11 @@ from .._backends.linear_algebra import identity_like
 from .._call.pipeline import Flattened
 from .._call.traits import Traits
 from .._distribution import Distribution
+from .._functions.checks import HALF_PRECISION, backends, differ, first_that_works
 from ._chain import Chain, Part, may_hold
-from ._runner import Runner, readable
+from ._runner import ON_HOST, Runner, readable
 from ._uniforms import Source, as_floats
 from .multivariate import Multivariate, as_tuple
-
-# The code of the functions that were seen to work element by element. A loop may make new closures.
-_CLEARED: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
 class Findings(NamedTuple):
@@ -98,15 +93,10 @@ class Joint(Multivariate):
         run, kept = super()._resolve(values, backend, *choices)[0], self._kept_values()
         if (findings := kept.get(_kind(run))) is not None:
             return run, findings
-        with np.errstate(all="ignore"):
-            try:
-                found, findings = self._dry_run(values, backend, *choices)
-            except (AttributeError, RuntimeError, TypeError):
-                # Numbers go to any backend, and torch's functions take nothing but tensors.
-                if "torch" in sys.modules and backend is None and run.xp.library is NUMPY:
-                    with contextlib.suppress(AttributeError, RuntimeError, TypeError):
-                        return self._dry_run(values, "torch", *choices)
-                raise
+        found, findings = first_that_works(
+            lambda backend: self._dry_run(values, backend, *choices),
+            backends(backend, run.xp.library is NUMPY),
+        )
         if _kind(found) == _kind(run):
             kept[_kind(run)] = findings
         return found, findings
@@ -131,15 +121,9 @@ class Joint(Multivariate):
         return self._examine([run.xp.constant(0.5, run.xp.dtype)])[1]
 
     def _chain(self, run: Runner, shape: Shape, given: Array) -> Chain:
-        if shape and not (compiling() or self._is_cleared()) and readable(given) is not None:
+        if shape and readable(given) is not None and "cleared" not in self._kept_values():
             self._check_elementwise(run)
         return Chain(self.parts, run, shape)
-
-    def _codes(self) -> list[Any]:
-        return [getattr(f, "__code__", None) for f in self._functions if f is not None]
-
-    def _is_cleared(self) -> bool:
-        return "cleared" in self._kept_values() or all(code in _CLEARED for code in self._codes())
 
     def _check_elementwise(self, run: Runner) -> None:
         """A point must not change when it is computed beside another."""
@@ -151,15 +135,14 @@ class Joint(Multivariate):
         )
         if alone is None or both is None:
             return
-        with np.errstate(all="ignore"):  # generous, since a network may compute in half precision
-            mixed = abs(both[1] - alone) > 0.02 * abs(both[0] - alone) + 1e-3 * abs(alone)
+        with np.errstate(all="ignore"):
+            mixed = differ(ON_HOST.xp, both, np.stack([both[0], alone]), 1e-7, HALF_PRECISION)
         if mixed.any():
             raise ValueError(
                 f"Joint: parts[{np.argwhere(mixed)[:, -1].min()}] must work element by element, "
                 "but it mixes the points. A sum or mean over coordinates needs axis=0"
             )
         self._kept_values()["cleared"] = True
-        _CLEARED.update(code for code in self._codes() if code is not None)
 
     def _sample(self, run: Runner, shape: Shape, source: Source) -> Array:
         counts = run.xp.precision.bits == 32 and any(t.discrete for t in self._findings(run).traits)

@@ -14,11 +14,12 @@ from .._backends import Backend, breaks_graph, compiling, eagerly, library_of, m
 from .._backends.inputs import as_input
 from .._backends.linear_algebra import diagonal
 from .._backends.numpy import HOST
-from .._call import arguments, closures, spelling, validation
+from .._call import arguments, spelling, validation
 from .._call.options import BackendLike, Design, RngLike
 from .._call.pipeline import Flattened
 from .._call.tree import flatten
 from .._distribution import _as_shape
+from .._functions import closures
 from .._law import Law
 from .._parameter import Parameter
 from .._random import rng_array

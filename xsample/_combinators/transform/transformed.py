@@ -7,8 +7,9 @@ from ..._array import Array, Namespace
 from ..._autodiff import derivative_of
 from ..._backends import library_of
 from ..._call import atoms, boundaries
-from ..._call.elementwise import Function, apply, mixes
 from ..._distribution import Distribution
+from ..._functions.calling import Function, apply
+from ..._functions.checks import check_again, mixes
 from ..._numerics.floats import next_above, next_below
 from ..._probability import Probability, fixed_draw, log_of
 from ._mapped import Mapped
@@ -52,6 +53,7 @@ class Transformed(Mapped, built_in=True):
         for name, function in functions.items():
             if not callable(function) and (function is not None or name != "log_jacobian"):
                 raise TypeError(f"Transformed: {name} must be a function, not {function!r}")
+            check_again(function)
         if increasing not in (True, False):
             raise TypeError(f"Transformed: increasing must be True or False, not {increasing!r}")
         super().__init__(base, **functions, increasing=bool(increasing))

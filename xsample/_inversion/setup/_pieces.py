@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from ..._array import Array, Namespace, Precision
 from .._coordinate import CELLS, move, step_to
-from .._function import EAGER
 from . import _rows
+from ._rows import EAGER
 from ._rules import rules
 
 REACH = {64: 1e300, 32: 1e36}  # no point is larger, nor nearer an end than its reciprocal

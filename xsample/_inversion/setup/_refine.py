@@ -6,10 +6,10 @@ import numpy as np
 
 from ..._array import Array, Namespace, State
 from .._coordinate import CELLS, DEGREE, move
-from .._function import EAGER
 from . import _rows
 from ._fit import Fit
 from ._pieces import Frame, Pieces, rounded
+from ._rows import EAGER
 from .source import Source
 
 MOST_EVALUATIONS = 5_000_000  # at nodes: for one member of a batch, or for all in one round

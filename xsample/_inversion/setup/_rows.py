@@ -3,7 +3,10 @@
 import numpy as np
 
 from ..._array import Array, Namespace
-from .._function import EAGER
+from ..._backends.numpy import HOST
+
+# Set-up computes here whenever values can be read, whatever the type of the user's function.
+EAGER = HOST["float64"]
 
 
 def take(xp: Namespace, rows: Array, index: Array) -> Array:

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..._array import Array, Namespace, Precision, State
-from .._function import EAGER
 from . import _rows
 from ._pieces import REACH, Frame, margin, rounded
+from ._rows import EAGER
 
 if TYPE_CHECKING:
     from .source import Source

@@ -3,10 +3,10 @@
 import math
 
 from ..._array import Array
-from .._function import EAGER
 from . import _rows
 from ._fit import is_indivisible
 from ._pieces import Frame, Masses, Pieces, roughness
+from ._rows import EAGER
 from ._rules import rules
 from .source import BULK, FAR, NEGLIGIBLE, Source
 

@@ -3,11 +3,11 @@
 import math
 
 from ..._array import Array
-from .._function import EAGER
 from . import _rows
 from ._guards import Guards
 from ._pieces import Frame, Masses, Pieces
 from ._quadrature import Quadrature
+from ._rows import EAGER
 from .source import BULK, NEGLIGIBLE, Source
 
 _TRACED_PEAKS, _MOST_PEAKS = 4, 1024

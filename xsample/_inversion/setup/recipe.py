@@ -13,14 +13,15 @@ from typing import Any
 import numpy as np
 
 from ..._array import Array, Namespace, Shape
-from ..._backends import Backend, Program, modes, to_host
+from ..._backends import Backend, Program, modes, read_back
 from ..._backends.numpy import NumpyBackend
 from ..._call import validation
-from .._function import EAGER, UserFunction, carries_derivatives
+from ..._functions.user_function import UserFunction, carries_derivatives
 from .._table import QuantileTable
 from . import _refine, _rounding, _rows
 from ._fit import Fit
 from ._pieces import Frame, Pieces
+from ._rows import EAGER
 from ._scan import scan
 from .cdf import Cumulative
 from .source import Source
@@ -47,14 +48,19 @@ class Recipe:
         return self.functions[0]
 
     def evaluate(self, xp: Namespace, x: Array) -> Array:
-        values = [function.on_rows(xp, x) for function in self.functions]
+        """At `x`, whose last axis but one is the flattened batch."""
+        by_point, values = xp.matrix_transpose(x), []
+        for f in self.functions:
+            points = xp.reshape(by_point, (-1, *f.batch_shape))
+            found = np.asarray(f.from_host(points), xp.dtype) if xp is EAGER else f(points)
+            values.append(xp.matrix_transpose(xp.reshape(found, by_point.shape)))
         if self.kind is not Cumulative:
             return values[0]
         return xp.stack(values if len(values) > 1 else [values[0], 1 - values[0]])
 
     def __call__(self) -> QuantileTable:
         # A table that follows its tensors may be built again under a transformation.
-        traced = self.function.traced or to_host(self.function.zero) is None
+        traced = self.function.traced or read_back(self.function.zero) is None
         with np.errstate(all="ignore"), modes.full_precision():
             try:
                 fields = self._traced() if traced else self._eager()
@@ -63,7 +69,7 @@ class Recipe:
                 validation.refuse(ValueError(f"{self.name}: {refusal}"), xp.library)
                 # As under a trace, where the members at fault are NaN. Only `EAGER` itself raises.
                 fields = self._on(NumpyBackend("float64") if xp is EAGER else xp)._traced()
-        atoms = to_host(fields.pop("atoms"))
+        atoms = read_back(fields.pop("atoms"))
         jumps = self.kind is Cumulative if atoms is None else bool(np.any(atoms))
         return QuantileTable(**fields, atoms=jumps)
 
@@ -75,7 +81,7 @@ class Recipe:
         batch = self.function.batch_shape
         if x is None:
             return xp.zeros((math.prod(batch), 0), dtype=xp.dtype, device=xp.device)
-        x = xp.convert(to_host(self.function.xp.stop_gradient(x)) if xp is EAGER else x)
+        x = xp.convert(read_back(self.function.xp.stop_gradient(x)) if xp is EAGER else x)
         x = xp.sort(x, axis=-1) if table else x[..., None]
         return xp.reshape(xp.broadcast_to(x, (*batch, x.shape[-1])), (math.prod(batch), -1))
 
@@ -123,7 +129,7 @@ class Recipe:
     def _rounding_error(self, fit: Fit, source: Source) -> Array:
         function = self.function
         error = _rounding.of_narrow_values(fit, function.eps)
-        if function.xp.precision.bits == 64 or function.is_ours or not self.measures_rounding:
+        if function.xp.precision.bits == 64 or function.trusted or not self.measures_rounding:
             return error
 
         def in_float64() -> Fit:

@@ -3,21 +3,57 @@
 import math
 from collections.abc import Callable, Sequence
 from itertools import repeat
+from types import BuiltinFunctionType
 from typing import Any
 
 import numpy as np
 
-from .._array import Array, Shape, shape_of
+from .._array import Array, Shape, broadcast_shapes, shape_of
 from .._array.proxy import Proxy
-from .._backends import library_of, resolve
+from .._backends import compiling, library_of, resolve
 from .._backends.inputs import as_input
 from .._backends.pointwise import at_each_point
+
+Function = Callable[..., Any]
+
+# The functions of `math` that every library has for arrays, by their id.
+_STANDARD = "exp expm1 log log1p log2 log10 sqrt sin cos tan asin acos atan sinh cosh tanh asinh"
+_OF_NUMBERS = {id(getattr(math, name)): name for name in f"{_STANDARD} acosh atanh".split()}
+
+
+def apply(f: Function, x: Array) -> Array:
+    """`f` on all of `x`; or point by point, if it refuses that array or reduces it."""
+    if type(f) is BuiltinFunctionType and not compiling() and id(f) in _OF_NUMBERS:
+        on_host = isinstance(x, Proxy) or library_of(x) is None
+        return getattr(np if on_host else resolve([x])[0].api, _OF_NUMBERS[id(f)])(x)
+    if isinstance(x, Proxy):
+        return f(x)
+    f, shape = with_floats(f), shape_of(x)
+    try:
+        result = f(x)
+        if (own := shape_of(result)) == shape or broadcast_shapes(own, shape) == own:
+            return result
+    except (ArithmeticError, IndexError, RuntimeError, TypeError, ValueError) as error:
+        # A function of arrays has refused their library, not their shape.
+        if isinstance(f, np.ufunc) or (not shape and isinstance(error, (RuntimeError, TypeError))):
+            raise
+    try:
+        return Pointwise(f, ())(x)
+    except IndexError:
+        return Pointwise(f, (1,))(x)
+
+
+def with_floats(f: Function) -> Function:
+    """`np.vectorize` gives all its values the type of the first, which may be the integer 0."""
+    if type(f) is np.vectorize and f.otypes is None and f.signature is None:
+        return np.vectorize(f.pyfunc, [float], excluded=f.excluded)
+    return f
 
 
 class Adapted:
     """`f(x, *args)`, for an `x` of any shape."""
 
-    def __init__(self, f: Callable[..., Any]) -> None:
+    def __init__(self, f: Function) -> None:
         self.f = f
 
     def __repr__(self) -> str:
@@ -38,7 +74,7 @@ class Flattening(Adapted):
 class Pointwise(Adapted):
     """For a function of one point, which it takes as an array of `shape`, with `args` whole."""
 
-    def __init__(self, f: Callable[..., Any], shape: Shape) -> None:
+    def __init__(self, f: Function, shape: Shape) -> None:
         self.f, self.shape = f, shape
 
     def __call__(self, x: Array, *args: Any) -> Array:
@@ -58,7 +94,7 @@ def _reshaped(x: Array, shape: Shape) -> Array:
     return np.reshape(x, shape) if library_of(x) is None else resolve([x])[0].reshape(x, shape)
 
 
-def on_scalars(f: Callable[..., Any], x: Array, args: Sequence[Any]) -> Array:
+def on_scalars(f: Function, x: Array, args: Sequence[Any]) -> Array:
     """A function of numbers on a NumPy array. Where it raises, NumPy would have given NaN."""
     if isinstance(x, Proxy):
         raise TypeError("a function of scalars cannot be traced")
