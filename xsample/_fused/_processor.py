@@ -22,6 +22,8 @@ define <8 x double> @probe(<8 x double> %x) "min-legal-vector-width"="512" {
   ret <8 x double> %y
 }
 """
+# LLVM's model of these lacks some instructions, and it ends the process when it schedules one.
+_MISMODELLED = ("oryon-1",)
 
 
 class Processor(NamedTuple):
@@ -31,8 +33,9 @@ class Processor(NamedTuple):
     vector_bits: int
 
     def target_machine(self) -> Any:
+        name = "generic" if self.name in _MISMODELLED else self.name
         return llvm.Target.from_triple(self.triple).create_target_machine(
-            cpu=self.name, features=self.features, opt=2, jit=True
+            cpu=name, features=self.features, opt=2, jit=True
         )
 
 
