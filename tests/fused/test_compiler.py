@@ -13,6 +13,7 @@ import pytest
 
 from xsample._fused import _availability, _compiler, _disk, _processor
 from xsample._fused._availability import CompilerError
+from xsample._store import Store
 
 x86 = pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="names x86 chips")
 
@@ -56,7 +57,7 @@ def new_process(tmp_path, monkeypatch):
 
     monkeypatch.setenv("XSAMPLE_CACHE_DIR", str(tmp_path))
     monkeypatch.delenv("XSAMPLE_CPU", raising=False)
-    monkeypatch.setattr(_compiler, "_recent", {})
+    monkeypatch.setattr(_compiler, "_recent", Store(_compiler.MOST_KERNELS))
     monkeypatch.setattr(_availability, "_warned", False)
     forget_processor()
     yield
@@ -80,7 +81,7 @@ def test_errors_of_llvm_are_warned_of_once_and_spoil_nothing():
 
 def test_machine_code_lives_as_long_as_its_kernel(monkeypatch):
     engines, create = [], llvm.create_mcjit_compiler
-    monkeypatch.setattr(_compiler, "MOST_KERNELS", 2)
+    monkeypatch.setattr(_compiler, "_recent", Store(2))
     monkeypatch.setattr(
         llvm, "create_mcjit_compiler", lambda *args: engines.append(create(*args)) or engines[-1]
     )

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 import llvmlite.binding as llvm
 
+from .._store import Store
 from . import _disk, _llvm
 from ._availability import LOCK, CompilerError, warn_once
 from ._processor import processor
@@ -24,8 +25,8 @@ MOST_KERNELS = 256
 # ctypes releases the GIL for the length of a call.
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4, ctypes.c_char_p)
 
-# The latest last. The cause of a failure is kept too, so that it is paid for once.
-_recent: dict[str, Kernel | str] = {}
+# The cause of a failure is kept too, so that it is paid for once.
+_recent: Store[str, Kernel | str] = Store(MOST_KERNELS)
 # The engines of dead kernels, for `kernel_for` to close: a finalizer must not wait for a lock.
 _abandoned: list[Any] = []
 
@@ -34,10 +35,7 @@ def kernel_for(source: str) -> Kernel:
     """The function `@kernel` of a module. Raises `CompilerError` if it is not to be had."""
     name = _disk.name_for((source, processor(), llvm.llvm_version_info))
     with LOCK:
-        found = _recent.pop(name) if name in _recent else _kernel_or_cause(name, source)
-        _recent[name] = found
-        while len(_recent) > MOST_KERNELS:
-            del _recent[next(iter(_recent))]
+        found = _recent.put(name, _recent.get(name) or _kernel_or_cause(name, source))
         while _abandoned:
             _abandoned.pop().close()
     if isinstance(found, str):
