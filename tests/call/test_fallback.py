@@ -19,7 +19,8 @@ MANY = 2**15
 CALLS = {
     "untraceable": (lambda: OpaqueSecant(1.0).sample(MANY), Path.BLOCKS, "could not be traced"),
     "meta": (lambda: xs.Normal(torch.zeros(2, device="meta")).sample(), Path.OPERATIONS, "CPU"),
-    "strict": (lambda: xs.Normal().sample(backend=strict), Path.OPERATIONS, "no fused path"),
+    "strict": (lambda: xs.Uniform().cdf(strict.ones(2)), Path.OPERATIONS, "no fused path"),
+    "crossing": (lambda: xs.Gamma(2.0).sample(backend=strict), Path.HOST, "no fused path"),
     "closure": (
         lambda: xs.Transformed(xs.Normal(), torch.exp, torch.log).sample(backend="torch"),
         Path.AUTODIFF,

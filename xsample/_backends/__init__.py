@@ -133,7 +133,8 @@ def resolve(
     if not isinstance(library, NumpyLibrary):
         own = [value for value in own if not isinstance(value, _ON_HOST)]
     if dtype is None:
-        name = _promote([library.typed_as(x) for x in own]) or library.default_float()
+        name = _promote([library.typed_as(x) for x in own])
+        name = name or library.default_float_on(device, own)
     else:
         name = dtype if isinstance(dtype, str) else library.dtype_name(dtype)
         if name not in PRECISIONS:

@@ -100,6 +100,10 @@ class Library:
     def default_float(self) -> str:
         return "float64"
 
+    def default_float_on(self, device: Any, arrays: Sequence[Array]) -> str:
+        """The same on `device`, or else where `arrays` live."""
+        return self.default_float()
+
     def has_float64(self) -> bool:
         return True
 
@@ -123,7 +127,7 @@ class Library:
         """One array from a list that holds `like`, an array of this library."""
         dtype = self.dtype_name(like.dtype)
         if dtype not in ("float32", "float64"):
-            dtype = self.default_float()
+            dtype = self.default_float_on(None, [like])
         xp = self.backend(dtype, None, [like])
         return xp.stack([xp.convert(item) for item in items])
 
