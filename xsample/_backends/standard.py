@@ -108,7 +108,9 @@ class StandardBackend(Backend):
         if not has_compiler():
             return None
         types = [np.dtype(self.library.dtype_name(x.dtype)) for x in args]
-        traced = trace_for_device(HOST[self.precision.name], formula, args, types)
+        traced = trace_for_device(
+            HOST[self.precision.name], formula, args, types, formula.shape(args)
+        )
         if traced is not None and is_worth_crossing(traced):
             with contextlib.suppress(*_UNREADABLE):
                 return [_copied_to_host(x) for x in args]

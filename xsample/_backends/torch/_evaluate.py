@@ -8,23 +8,20 @@ can run without xsample.
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
 
 from ... import _fallback, _fused
-from ... import _thresholds as thresholds
-from ..._array import Array, Arrays, Counter, EarlyExit, Formula, Namespace, Shape
+from ..._array import Array, Arrays, Counter, EarlyExit, Formula, Namespace
 from ..._array.operations import Op
 from ..._fallback import Path
 from ..._fused._availability import has_compiler
-from ..._fused._cache import Trace, find, layout, trace
-from ..._fused._staging import cost
-from ..._fused._trace import Instruction, Tracer
-from ..._fused.gpu.tracer import DeviceTracer
+from ..._fused._cache import Trace, layout, trace
+from ..._fused._trace import Tracer
+from ..._fused.gpu.crossing import holds, is_long, is_worth_crossing, trace_for_device
 from ..numpy import HOST
 from . import _operations, _spelling, _triton
 from ._accelerators import Number, as_tensors, is_accelerator, is_capturing, read_as
@@ -61,50 +58,21 @@ def compute(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
     }
 
 
-class _Abstract(NamedTuple):
-    """All that a trace is told of an argument."""
-
-    shape: Shape
-    ndim: int
-    dtype: Any
-
-
-def _device_trace(dtype: str, formula: Formula, args: Sequence[Array], shape: Shape) -> Trace:
-    abstract = [_Abstract(x.shape, x.ndim, read_as(x, DTYPES[dtype])) for x in args]
-    return find(HOST[dtype], formula, abstract, shape, DeviceTracer)
-
-
 def _on_accelerator(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays | None:
     """By a kernel; or if there is none and the formula is long, by way of the CPU's."""
-    if not formula.pure:
-        return None
     device, working, shape = args[0].device, DTYPES[dtype], formula.shape(args)
-    try:
-        traced = _device_trace(dtype, formula, args, shape)
-    except (TypeError, AttributeError):  # a true fault will be raised on tensors too
+    types = [read_as(x, working) for x in args]
+    if (traced := trace_for_device(HOST[dtype], formula, args, types, shape)) is None:
         return None
     if _triton.serves(device):
         start = formula.counter.start if formula.counter else 0
         if (results := _triton.launch(traced, args, shape, start)) is not None:
             return results
-    if is_capturing(device) or not (_is_worth_crossing(traced) and has_compiler()):
+    if is_capturing(device) or not (is_worth_crossing(traced) and has_compiler()):
         return None
     _fallback.report(Path.HOST, f"there is no kernel for {device}")
     results = _fused.evaluate(HOST[dtype], formula, as_tensors(args, working, _CPU), TENSOR_MEMORY)
     return {key: x.to(device) for key, x in results.items()}
-
-
-@functools.lru_cache(256)
-def _is_worth_crossing(traced: Trace) -> bool:
-    return _holds(traced.code, Op.REPEAT, Op.RUNS) or _is_long(traced)
-
-
-def _holds(code: Sequence[Instruction], *ops: Op) -> bool:
-    return any(x[0] in ops or (x[0] is Op.CALL and _holds(x[2].code, *ops)) for x in code)
-
-
-def _is_long(traced: Trace) -> bool:
-    return sum(cost(traced.code, range(len(traced.code)))) > thresholds.TORCH_SHORT_FORMULA
 
 
 class _UnrollingTracer(Tracer):
@@ -119,11 +87,11 @@ class _UnrollingTracer(Tracer):
 
 def _as_operator(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays | None:
     exporting = torch.compiler.is_exporting()
-    if exporting and not _holds(_dry_run(dtype, formula, args, _UnrollingTracer).code, Op.REPEAT):
+    if exporting and not holds(_dry_run(dtype, formula, args, _UnrollingTracer).code, Op.REPEAT):
         return None
     traced = _dry_run(dtype, formula, args, Tracer)
     has_kernel = args[0].is_cpu or _triton.serves(args[0].device)
-    if not (_holds(traced.code, Op.REPEAT, Op.RUNS) or (has_kernel and _is_long(traced))):
+    if not (holds(traced.code, Op.REPEAT, Op.RUNS) or (has_kernel and is_long(traced))):
         return None
     types = tuple([(key, traced.code[x][1].name) for key, x in traced.outputs.items()])
     text = _spelling.spell((dtype, formula._replace(counter=None), types), portable=exporting)
