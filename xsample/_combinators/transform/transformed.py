@@ -39,6 +39,7 @@ class Transformed(Mapped, built_in=True):
     inverse: Function
     increasing: bool
     log_jacobian: Function | None
+    _constraints_need_children = True
 
     def __init__(
         self,
