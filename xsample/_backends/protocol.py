@@ -61,6 +61,10 @@ class Backend(Namespace):
         """A long computation that cannot be kept, in the form in which it runs soonest."""
         return function
 
+    def unchecked(self, function: Callable[[], Any]) -> Any:
+        """`function()`, hidden as a program is from the library's search for NaN."""
+        return function()
+
     def finish(self, x: Array, shape: Shape, dtype: str | None) -> Array:
         """A result as users get it: of the full shape, and rounded to `dtype` if one is given."""
         if dtype is not None:

@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import jax
@@ -66,12 +66,14 @@ class NumPyroAdapter(Adapter, numpyro.distributions.Distribution):
         return super().icdf(q if value is None else value)
 
     def _describe_support(self) -> Support:
-        with jax.ensure_compile_time_eval():
-            return super()._describe_support()
+        return self._folded(super()._describe_support)
 
     def _values(self) -> range | None:
-        with jax.ensure_compile_time_eval():
-            return super()._values()
+        return self._folded(super()._values)
+
+    def _folded(self, function: Callable[[], Any]) -> Any:
+        """Under `jit` too, whatever no tracer has a say in is computed now, and can be read."""
+        return self._namespace().unchecked(jax.ensure_compile_time_eval()(function))
 
     def _read_back(self, x: Array) -> Array | None:
         return None if isinstance(x, jax.core.Tracer) else np.asarray(x, float)

@@ -15,6 +15,7 @@ from ..._array import Array, Arrays, Formula, Shape, is_number
 from ..numpy import NUMPY
 from ..protocol import Backend, Library, Program
 from . import _derivatives, _float64
+from ._checkify import checked, unchecked, unchecked_jit
 from ._operations import JaxOperations, standard_promotion
 from ._sharding import by_shard, partitioned
 from ._versions import can_scan
@@ -71,10 +72,17 @@ class JaxBackend(JaxOperations):
     def run(self, program: Program, shape: Shape, args: Sequence[Array]) -> Array:
         if isinstance(self.placement, jax.Device):
             args = jax.device_put(args, self.placement)
-        run = _run_jitted if program.pure else _run
         sharding = self.placement if isinstance(self.placement, NamedSharding) else None
-        result = run(self.precision.name, program, shape, sharding, args)
+        call = self.precision.name, program, shape, sharding, args
+        # A user's function may have changed, so no trace of it is kept.
+        result = _run_jitted(*call) if program.pure else unchecked(lambda: _run(*call))
         return result if self.placement is None else jax.device_put(result, self.placement)
+
+    def unchecked(self, function: Callable[[], Any]) -> Any:
+        return unchecked(function)
+
+    def finish(self, x: Array, shape: Shape, dtype: str | None) -> Array:
+        return checked(super().finish(x, shape, dtype))
 
 
 class _WidenedBackend(JaxBackend):
@@ -94,7 +102,7 @@ def _run(dtype: str, program: Program, shape: Shape, sharding: Any, args: Sequen
     return partitioned(whole, shape, sharding, jax.tree.map(jnp.asarray, list(args)))
 
 
-_run_jitted = jax.jit(_run, static_argnums=(0, 1, 2, 3))
+_run_jitted = unchecked_jit(_run, static_argnums=(0, 1, 2, 3))
 
 
 class JaxLibrary(Library):
@@ -152,6 +160,8 @@ class JaxLibrary(Library):
                 f"rng must be one key, not an array of shape {key.shape}: use jax.vmap"
             )
         if typed and jax.random.key_impl(key) == "threefry2x32":
+            if jax.config.jax_debug_key_reuse:
+                jax.random.bits(key, (0,))  # a draw consumes the key, but reading it does not
             key = jax.random.key_data(key)
         elif typed or key.shape != (2,):
             key = jax.random.bits(key, (2,), np.uint32)

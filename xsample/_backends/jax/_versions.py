@@ -1,7 +1,7 @@
 """What differs among the versions of JAX that we support. No other module may ask."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -18,18 +18,30 @@ enable_x64: Callable[..., Any] = (
 ).enable_x64
 
 
-# It has no public name. If it goes, all that is lost is a warning.
+# It has no public name. If it goes, only a warning and `checkify` depend on it.
 _TRACE_CONTEXT = getattr(sys.modules.get("jax._src.core"), "trace_ctx", None)
+
+
+def _traces() -> Iterator[str]:
+    trace = getattr(_TRACE_CONTEXT, "trace", None)
+    while trace is not None:
+        yield type(trace).__name__
+        trace = getattr(trace, "parent_trace", None)
 
 
 def is_staging() -> bool:
     """Whether Python runs once here for many results: in `jit`, `scan` or `vmap`, not in `grad`."""
-    trace = getattr(_TRACE_CONTEXT, "trace", None)
-    while trace is not None:
-        if type(trace).__name__ in ("DynamicJaxprTrace", "BatchTrace"):
-            return True
-        trace = getattr(trace, "parent_trace", None)
-    return False
+    return not {"DynamicJaxprTrace", "BatchTrace"}.isdisjoint(_traces())
+
+
+def is_recording() -> bool:
+    """Whether operations are going into a program, as in `jit`, `scan` or `checkify`."""
+    return "DynamicJaxprTrace" in _traces()
+
+
+def checkify_rules() -> dict[Any, Any]:
+    """By primitive. It has no public name. If it goes, `checkify` looks inside our formulas."""
+    return getattr(sys.modules.get("jax._src.checkify"), "error_checks", {})
 
 
 def varying_axes(kind: Any) -> frozenset[Any]:

@@ -63,7 +63,7 @@ class Recipe:
         traced = self.function.traced or read_back(self.function.zero) is None
         with np.errstate(all="ignore"), modes.full_precision():
             try:
-                fields = self._traced() if traced else self._eager()
+                fields = self.function.xp.unchecked(self._traced) if traced else self._eager()
             except _rows.Refusal as refusal:
                 xp = self.function.xp
                 validation.refuse(ValueError(f"{self.name}: {refusal}"), xp.library)
