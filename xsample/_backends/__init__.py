@@ -74,16 +74,13 @@ _libraries: dict[type, Library | None] = {}
 def _find_library(x: object) -> Library | None:
     if isinstance(x, (bool, np.ndarray, np.generic)):
         return None
-    torch = sys.modules.get("torch")
+    torch: Any = sys.modules.get("torch")  # another thread may be importing any of these
     # One at a time: torch 2.14 cannot compile the question whether a tensor is a generator.
-    if torch is not None and (isinstance(x, torch.Tensor) or isinstance(x, torch.Generator)):  # noqa: SIM101
+    if hasattr(torch, "Tensor") and (isinstance(x, torch.Tensor) or isinstance(x, torch.Generator)):  # noqa: SIM101
         return library_named("torch")
-    jax = sys.modules.get("jax")
-    if jax is not None and isinstance(x, jax.Array):
-        return library_named("jax")
-    dask = sys.modules.get("dask.array")
-    if dask is not None and isinstance(x, dask.Array):
-        return library_named("dask")
+    for module in ("jax", "dask.array"):
+        if isinstance(x, getattr(sys.modules.get(module), "Array", ())):
+            return library_named(module)
     if hasattr(x, "__array_namespace__") or hasattr(x, "__cuda_array_interface__"):
         from array_api_compat import array_namespace
 

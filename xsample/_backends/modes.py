@@ -59,7 +59,8 @@ def with_float64(library: Library) -> contextlib.AbstractContextManager[Any]:
 def full_precision() -> Iterator[None]:
     """Switches `torch.autocast` off, under which a matrix product keeps three digits."""
     with contextlib.ExitStack() as stack:
-        if (torch := sys.modules.get("torch")) is not None:
+        if sys.modules.get("torch") is not None:
+            torch = importlib.import_module("torch")  # waits for any thread that is importing it
             for device in ("cpu", "cuda", "mps", "xpu"):
                 if torch.is_autocast_enabled(device):
                     stack.enter_context(torch.autocast(device, enabled=False))

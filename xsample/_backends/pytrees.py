@@ -18,10 +18,12 @@ def register(cls: type, flatten: Function, unflatten: Function, names: Function)
     `flatten(instance)` gives `(children, rest)`, and `unflatten(rest, children)` takes them back.
     `names(rest)` are those of the children, for key paths.
     """
+    if sys.modules.get("jax") is not None:
+        importlib.import_module("jax")  # waits for any thread that is importing it
+        _register_now(cls, flatten, unflatten, names)
+        return
     _waiting.append((cls, flatten, unflatten, names))
-    if hasattr(sys.modules.get("jax"), "tree_util"):
-        _register_waiting()
-    elif _AfterJaxImport not in sys.meta_path:
+    if _AfterJaxImport not in sys.meta_path:
         sys.meta_path.insert(0, _AfterJaxImport)
 
 
