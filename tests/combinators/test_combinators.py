@@ -288,6 +288,20 @@ def test_the_ends_of_a_transformed_support():
     assert pickle.loads(pickle.dumps(d)).median() == d.median()
 
 
+def test_a_draw_maps_each_end_of_the_support_once():
+    points = []
+
+    def forward(z):
+        points.append(z)
+        return torch.tanh(z)
+
+    d = xs.Transformed(xs.Normal(torch.zeros((), requires_grad=True)), forward, torch.atanh)
+    d.sample(4, rng=0)
+    points.clear()
+    d.sample(4, rng=0)
+    assert [z.item() for z in points if z.ndim == 0 and abs(z) > 1] == [-INF, INF]
+
+
 def test_gradients_reach_what_a_function_closes_over():
     def results(a, sqrt, backend):
         d = xs.Transformed(xs.Exponential(), lambda z: sqrt(a * z), lambda x: x * x / a)

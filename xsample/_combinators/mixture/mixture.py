@@ -104,20 +104,20 @@ class Mixture(Wrapper, built_in=True):
             return self
         return self._with(_tables=self._tables._with(nodes=Nodes.of(xp, self, count)))
 
-    def _of(self, components: Sequence[Distribution], weights: Array, logs: Array) -> Mixture:
+    def _with_parts(self, parts: Sequence[Distribution], weights: Array, logs: Array) -> Mixture:
         tables = _Shares._assemble(logs=logs)
-        return self._with(components=tuple(components), weights=weights, _tables=tables)
+        return self._with(components=tuple(parts), weights=weights, _tables=tables)
 
     def _unnested(self, xp: Namespace, weights: Array) -> Mixture:
         """Takes in the components of inner mixtures, so that no search runs inside another."""
-        outer, rows = self._of(self.components, weights, log_of(xp, weights)), []
+        outer, rows = self._with_parts(self.components, weights, log_of(xp, weights)), []
         if not any(type(d) is Mixture for d in self.components):
             return outer
         for d, share, log in outer._rows():
             inner = d._rows() if type(d) is Mixture else [(d, 1.0, 0.0)]
             rows += [(part, share * own, log + own_log) for part, own, own_log in inner]
         components, shares, logs = zip(*rows, strict=True)
-        return self._of(components, _table(xp, shares), _table(xp, logs))
+        return self._with_parts(components, _table(xp, shares), _table(xp, logs))
 
     def _rows(self) -> list[tuple[Distribution, Array, Array]]:
         shares, logs = self.weights, self._tables.logs
@@ -195,6 +195,7 @@ class Mixture(Wrapper, built_in=True):
         restricts = True
 
         def prepared(self, draws: int) -> Distribution:
+            """Without nodes, and with weights that `restricted` will normalise."""
             return self.d._unnested(self.xp, cumulative.summable(self.xp, self.d.weights))
 
         def misses(self) -> Array:
@@ -216,9 +217,11 @@ class Mixture(Wrapper, built_in=True):
             table = table - xp.stop_gradient(xp.max(table, axis=-1, keepdims=True))
             weights = xp.exp(table)
             table = table - xp.log(xp.sum(weights, axis=-1, keepdims=True))
-            nodes = mixture._tables.nodes
+            nodes = mixture._tables.nodes  # under another wrapper, only they tell of the draws
             count = nodes.x.shape[-1] // len(parts) if nodes else mixture._node_count(xp, draws)
-            return mixture._of(parts, _normalized(xp, weights), table)._with_nodes(xp, count)
+            return mixture._with_parts(parts, _normalized(xp, weights), table)._with_nodes(
+                xp, count
+            )
 
 
 def _table(xp: Namespace, columns: Sequence[Array]) -> Array:
