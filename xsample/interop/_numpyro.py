@@ -141,7 +141,8 @@ def _promote_expanded(d: Any) -> Any:
         return d
     base = jax.tree.map(lambda x: jnp.expand_dims(x, range(stacked, stacked + added)), base)
     promoted = ExpandedDistribution(base, (*base.batch_shape[:stacked], *d.batch_shape))
-    promoted.has_enumerate_support = d.has_enumerate_support  # stacking has traced its counts
+    # Stacking may have traced a count. In NumPyro 0.19 this is a property, which cannot be set.
+    vars(promoted)["has_enumerate_support"] = d.has_enumerate_support
     return promoted
 
 
