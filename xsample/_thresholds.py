@@ -17,9 +17,9 @@ FEW_DESIGN_ROWS = 16
 # The quantiles of each parameter set that pay for a table of a family that writes only its CDF.
 # Tuned.
 POLYNOMIAL_TABLE_FROM = 2**16
-# The quantiles of each shape that pay for a gamma's or beta's table, if every node is solved for.
-# An eighth as many pay for one whose nodes are interpolated. Tuned.
-LINK_TABLE_FROM = 2**15
+# The quantiles of each shape that pay for a gamma's or beta's coarse table, and for its fine one.
+# Tuned.
+COARSE_LINK_TABLE_FROM, LINK_TABLE_FROM = 2**12, 2**15
 # A table of counts takes the time of this many searches for a quantile, and of one more for each
 # mass. Tuned.
 COUNT_TABLE_FROM = 2**9

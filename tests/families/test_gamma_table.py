@@ -42,7 +42,8 @@ DRAWS = thresholds.LINK_TABLE_FROM
 @contextlib.contextmanager
 def tables(wanted):
     with (
-        mock.patch.object(thresholds, "LINK_TABLE_FROM", 1 if wanted else 2**62),
+        mock.patch.object(thresholds, "COARSE_LINK_TABLE_FROM", 1 if wanted else 2**62),
+        mock.patch.object(thresholds, "LINK_TABLE_FROM", 1 if wanted == "fine" else 2**62),
         mock.patch.object(kept, "_by_value", {}),
     ):
         yield
@@ -64,8 +65,12 @@ def test_a_table_is_built_only_where_it_pays_and_only_once(monkeypatch):
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.parametrize("method", ["icdf", "iccdf"])
-@pytest.mark.parametrize(("family", "shapes"), LAWS, ids=lambda x: getattr(x, "__name__", ""))
-def test_values_and_slopes(family, shapes, method, dtype):
+@pytest.mark.parametrize(
+    ("family", "shapes", "table"),
+    [(*law, "fine") for law in LAWS] + [(*law, "coarse") for law in LAWS[-2:]],
+    ids=lambda x: getattr(x, "__name__", x if isinstance(x, str) else ""),
+)
+def test_values_and_slopes(family, shapes, table, method, dtype):
     target, rng = Target("torch", dtype), np.random.default_rng(0)
     depths = np.concatenate([rng.uniform(0, 16, 300), rng.uniform(0, -np.log(target.tiny), 100)])
     levels = np.concatenate([rng.random(300), np.exp(-depths), [0.5, target.tiny]])
@@ -88,7 +93,7 @@ def test_values_and_slopes(family, shapes, method, dtype):
 
     with tables(False):
         true, slopes = quantiles(Target("torch", "float64"), range(len(shapes) + 1))
-    with tables(True):
+    with tables(table):
         found, found_slopes = quantiles(target, range(len(shapes)))
     with np.errstate(all="ignore"):
         moved = np.abs(slopes[:-1] * np.array(shapes)[:, None]).sum(0)

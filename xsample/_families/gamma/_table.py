@@ -9,7 +9,7 @@ all shapes, so a fixed number of nodes keeps full accuracy and nothing is search
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from ... import _thresholds as thresholds
@@ -21,11 +21,11 @@ from ..._probability import Probability
 from ...special import _link
 
 NODES = 2**13  # on each side
-# If no shape is below `_MILD`, one node in `_STRIDE` is, and the rest are interpolated through
-# `_COARSE_POINTS`. That costs an eighth. Tuned.
-_MILD, _STRIDE, _COARSE_POINTS = 2.0**-7, 16, {32: 6, 64: 12}
-# How many nodes each interpolation reads. Derivatives are promised less accuracy.
-_POINTS, _DERIVATIVE_POINTS = {32: 2, 64: 6}, {32: 2, 64: 4}
+# If no shape is below `_MILD`, a coarse table of one node in `_STRIDE` is enough. For very many
+# quantiles, the rest are interpolated from it through `_REFINING_POINTS`. Tuned.
+_MILD, _STRIDE, _REFINING_POINTS = 2.0**-7, 16, {32: 6, 64: 12}
+# How many nodes each quantile reads. Derivatives are promised less accuracy.
+_POINTS, _DERIVATIVE_POINTS, _COARSE_POINTS = {32: 2, 64: 6}, {32: 2, 64: 4}, {32: 4, 64: 8}
 # The nodes that lie before the split, or past the smallest probability.
 _MARGIN = 3
 _NARROWEST = 2.0**-100
@@ -76,73 +76,86 @@ class LinkTable(Node):
     links = Parameter(table=True)
     first_derivatives = Parameter(table=True)
     second_derivatives = Parameter(table=True)
+    coarse: bool
 
     @staticmethod
     def build(xp: Namespace, kind: type, shapes: Sequence[Array], draws: int) -> LinkTable | None:
         """The table for `draws` quantiles, or None if that is too few for the size of the batch."""
+        # Symbolic sizes are not compared, which would tie a compiled program to them.
+        if type(draws) is not int or draws < thresholds.COARSE_LINK_TABLE_FROM:
+            return None
         batch = broadcast_shapes(tuple(shapes[0].shape), tuple(shapes[-1].shape))
-        if (
-            type(draws) is not int
-            or not 0 < thresholds.LINK_TABLE_FROM * math.prod(batch) <= 8 * draws
-        ):
+        if not 0 < thresholds.COARSE_LINK_TABLE_FROM * math.prod(batch) <= draws:
+            return None
+        few = draws < thresholds.LINK_TABLE_FROM * math.prod(batch)
+        mild = not xp.may_hold((shapes[0] < _MILD) | (shapes[-1] < _MILD))
+        if few and not mild:
             return None
         function = _links_and_derivatives if any(map(xp.varies, shapes)) else _links
         shapes = [xp.stop_gradient(shape)[..., None] for shape in shapes]
-
-        def solved(count: int, stride: int, margin: int) -> Iterable[Array]:
-            node = xp.arange(2 * count, dtype=xp.dtype, device=xp.device)
-            above = node >= count
-            args = [*shapes, above, stride * (xp.where(above, node - count, node) - margin)]
-            return xp.elementwise(Formula(function, kind), args).values()
-
-        if not xp.may_hold(xp.minimum(shapes[0], shapes[-1]) < _MILD):
-            margin = _COARSE_POINTS[xp.precision.bits] // 2
+        stride, spare = (_STRIDE, _spare(xp)) if mild else (1, 0)
+        index = xp.arange(2 * (NODES // stride + 2 * spare), dtype=xp.dtype, device=xp.device)
+        columns = xp.elementwise(Formula(function, (kind, stride, spare)), [*shapes, index])
+        if mild and not few:
             node = xp.arange(2 * NODES, dtype=xp.int32, device=xp.device)
             refine = Formula.of(_refined, (0,))
-            columns: Iterable[Array] = [
-                xp.elementwise(refine, [coarse[..., None, :] if batch else coarse, node])[0]
-                for coarse in solved(NODES // _STRIDE + 2 * margin, _STRIDE, margin)
-            ]
-        elif thresholds.LINK_TABLE_FROM * math.prod(batch) <= draws:
-            columns = solved(NODES, 1, 0)
-        else:
-            return None
-        return LinkTable._assemble(**dict(zip(LinkTable._parameters, columns, strict=False)))
+            columns = {
+                key: xp.elementwise(refine, [column[..., None, :] if batch else column, node])[0]
+                for key, column in columns.items()
+            }
+        fields = zip(LinkTable._parameters, columns.values(), strict=False)
+        return LinkTable._assemble(coarse=few, **dict(fields))
 
     def link(self, xp: Namespace, kind: type, shapes: Sequence[Array], u: Probability) -> Array:
-        bits, place = xp.precision.bits, _Grid(xp, shapes).locate(u)
-        link = _interpolate(xp, self.links, *place, _POINTS[bits])
+        place = _Grid(xp, shapes).locate(u)
+
+        def read(column: Array, points: dict[int, int]) -> Array:
+            if self.coarse:
+                return _in_coarse(xp, column, *place, _COARSE_POINTS[xp.precision.bits])
+            return _interpolate(xp, column, *place, points[xp.precision.bits])
+
+        link = read(self.links, _POINTS)
         if xp.order > 1 or xp.varies(u.tail) or self.first_derivatives is None:
             return _link.differentiable(xp, kind, shapes, u, link)
-        for shape, derivatives in zip(
-            shapes, (self.first_derivatives, self.second_derivatives), strict=False
-        ):
+        columns = self.first_derivatives, self.second_derivatives
+        for shape, column in zip(shapes, columns, strict=False):
             if xp.varies(shape):
-                derivative = _interpolate(xp, derivatives, *place, _DERIVATIVE_POINTS[bits])
-                link = xp.straight_through(link + derivative * shape, link)
+                link = xp.straight_through(link + read(column, _DERIVATIVE_POINTS) * shape, link)
         return link
 
 
-def _links(xp: Namespace, kind: Any, counter: None, args: Sequence[Array]) -> Arrays:
-    *shapes, above, node = args
+def _spare(xp: Namespace) -> int:
+    """How many nodes each side of a coarse table has to spare, at both its ends."""
+    return _REFINING_POINTS[xp.precision.bits] // 2
+
+
+def _links(xp: Namespace, options: Any, counter: None, args: Sequence[Array]) -> Arrays:
+    (kind, stride, spare), (*shapes, index) = options, args
+    side = NODES // stride + 2 * spare
+    above = index >= side
+    node = stride * (xp.where(above, index - side, index) - spare)
     return {0: _link.quantile(xp, kind, shapes, _Grid(xp, shapes).probability(above, node))}
 
 
 def _links_and_derivatives(
-    xp: Namespace, kind: Any, counter: None, args: Sequence[Array]
+    xp: Namespace, options: Any, counter: None, args: Sequence[Array]
 ) -> Arrays:
-    formula = with_derivatives(Formula(_links, kind), tuple(range(len(args) - 2)))
+    formula = with_derivatives(Formula(_links, options), tuple(range(len(args) - 1)))
     results, terms = split_derivatives(formula(xp, args))
     derivatives = {term.position: term.derivative for term in terms}
     return results | {1 + position: derivatives[position] for position in sorted(derivatives)}
 
 
 def _refined(xp: Namespace, coarse: Array, node: Array) -> Array:
-    points = _COARSE_POINTS[xp.precision.bits]
-    # Each side of the coarse table has half of `points` to spare at both ends.
-    cell = (node >> (_STRIDE.bit_length() - 1)) + points * (node >> (NODES.bit_length() - 1))
-    part = xp.astype(node & (_STRIDE - 1), xp.dtype) / _STRIDE
-    return _interpolate(xp, coarse, cell + points // 2, part, points)
+    return _in_coarse(xp, coarse, node, 0.0, _REFINING_POINTS[xp.precision.bits])
+
+
+def _in_coarse(xp: Namespace, coarse: Array, node: Array, part: Array, points: int) -> Array:
+    """The value at a `part` of the way from a `node` of the fine grid to the next."""
+    side = node >> (NODES.bit_length() - 1)
+    cell = (node >> (_STRIDE.bit_length() - 1)) + _spare(xp) * (2 * side + 1)
+    part = (xp.astype(node & (_STRIDE - 1), xp.dtype) + part) / _STRIDE
+    return _interpolate(xp, coarse, cell, part, points)
 
 
 def _interpolate(xp: Namespace, table: Array, node: Array, part: Array, points: int) -> Array:
