@@ -10,6 +10,7 @@ import pyro
 import pytest
 import torch
 from torch import nn
+from torch._dynamo.testing import CompileCounter
 
 import xsample as xs
 from xsample.interop import to_pyro, to_torch
@@ -197,3 +198,36 @@ def test_a_transformation_by_torchs_own_functions_compiles_whole():
     torch.compiler.reset()
     found = torch.compile(step, fullgraph=True, backend="eager")(torch.ones(()))
     torch.testing.assert_close(found, step(torch.ones(())))
+
+
+KEYS_OF_A_STEP = {
+    "fold_in": lambda step: xs.Key(5).fold_in(step),
+    "seed": lambda step: xs.Key(2**31 * step).split()[1].fold_in(step // 2),
+}
+
+
+@pytest.mark.parametrize("name", ["fold_in", pytest.param("seed", marks=pytest.mark.slow)])
+def test_a_key_for_each_step_compiles_twice(name):
+    def draw(step):
+        return xs.Uniform(torch.zeros(3)).sample(rng=KEYS_OF_A_STEP[name](step))
+
+    torch.compiler.reset()
+    compiled = torch.compile(draw, fullgraph=True, backend=(counter := CompileCounter()))
+    for step in (2, 3, 4, 2**32 - 1):
+        assert torch.equal(compiled(step), draw(step))
+    assert counter.frame_count == 2
+
+
+def test_a_key_that_is_carried_through_compiled_steps_is_an_ordinary_one():
+    def advance(key):
+        return key.split()[0]
+
+    torch.compiler.reset()
+    compiled = torch.compile(advance, fullgraph=True, backend="eager")
+    found = expected = xs.Key(5)
+    for _ in range(10):  # more than torch would compile again
+        found, expected = compiled(found), advance(expected)
+    assert {found, advance(found)} == {expected, advance(expected)}
+    assert repr(found) == repr(expected)
+    draws = xs.Normal().sample(2, rng=found)
+    np.testing.assert_array_equal(draws, xs.Normal().sample(2, rng=expected), strict=True)

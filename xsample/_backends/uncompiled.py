@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import functools
 import sys
-from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -28,6 +28,16 @@ def is_symbolic(x: object) -> bool:
 def is_exported_size(size: int) -> bool:
     """Whether one exported program must serve every value of `size`, so that none may be tested."""
     return is_symbolic(size) and sys.modules["torch"].compiler.is_exporting()
+
+
+def compiled_on_words(function: Callable[..., Any], words: Sequence[Any]) -> list[Any]:
+    """While `compiling`: `function(xp, *words)`, for 32-bit integers that may be symbolic.
+
+    The results are NumPy's, so that like Python's integers they ask for no backend.
+    """
+    from .torch._compile import on_words
+
+    return on_words(function, words)
 
 
 def within_compiled_function() -> bool:

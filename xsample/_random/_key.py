@@ -6,9 +6,12 @@ import operator
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from .._array import Array
-from .._backends import library_of, pytrees
-from ._threefry import encrypt, signed
+from .._backends import compiling, is_symbolic, library_of, pytrees
+from .._backends.uncompiled import compiled_on_words
+from ._threefry import encrypt, signed, threefry
 
 
 def whole_number(value: Any, what: str, bits: int) -> int:
@@ -66,7 +69,10 @@ class Key:
             if (library := library_of(value)) is not None:
                 xp = library.backend("float32", None, [value])
                 return self._from_words(encrypt(*[xp.convert(x, xp.int32) for x in values]))
-        key0, key1, x0, x1 = values
+        if compiling() and any(is_symbolic(x) or not isinstance(x, int) for x in values):
+            # As a symbolic integer, the hash would be an expression that doubles in each round.
+            return self._from_words(compiled_on_words(threefry, values))
+        key0, key1, x0, x1 = map(int, values)
         return self._from_words(encrypt(key0, key1, x0, x1, signed))
 
     def split(self, n: int = 2) -> tuple[Key, ...]:
@@ -82,14 +88,20 @@ class Key:
         """
         return tuple([self.fold_in(i) for i in range(whole_number(n, "n", 32))])
 
+    def _plain(self) -> tuple[Array, ...]:
+        """The words, as Python integers if they are the host's."""
+        return tuple(
+            [x.item() if isinstance(x, (np.ndarray, np.generic)) else x for x in self._words]
+        )
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Key) and self._words == other._words
+        return isinstance(other, Key) and self._plain() == other._plain()
 
     def __hash__(self) -> int:
-        return hash(self._words)
+        return hash(self._plain())
 
     def __repr__(self) -> str:
-        high, low = self._words
+        high, low = self._plain()
         if isinstance(high, int) and isinstance(low, int):
             return f"Key({high % 2**32 << 32 | low % 2**32})"
         return f"Key(words={self._words})"

@@ -5,7 +5,7 @@ The later stages do run that Python, on fake tensors. See `_evaluate` for what t
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
@@ -45,3 +45,10 @@ def _elementwise(token: int, counter: list[int], *args: Array) -> list[Array]:
     counted = Counter(tuple(counter[1:]), counter[0]) if counter else None
     formula = Formula(function, options, tables, counted)
     return list(_autograd.elementwise(dtype, formula, args).values())
+
+
+def on_words(function: Callable[..., Any], words: Sequence[Any]) -> list[Array]:
+    """See `compiled_on_words`."""
+    one = torch.ones((), dtype=torch.int32, device="cpu")
+    args = [one * x if isinstance(x, int) else torch.as_tensor(x, device="cpu") for x in words]
+    return [x.numpy() for x in elementwise("float32", Formula.of(function), args).values()]
