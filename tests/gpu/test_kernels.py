@@ -224,7 +224,7 @@ def test_an_argument_that_changes_is_copied_again():
 
 def test_copies_are_bounded_in_bytes():
     d = xs.Uniform(torch.zeros(()), 1.0)
-    with mock.patch.object(_accelerators, "_MOST_BYTES_BY_VALUE", 2**12):
+    with mock.patch.object(_accelerators._by_value, "most_bytes", 2**12):
         for size in (200, 300, 400, 600):
             assert (d.cdf(np.full(size, 0.25)) == 0.25).all()
     assert [len(copy.source) for copy in _accelerators._by_value.values()] == [8 * 400]

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import importlib
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -48,6 +49,28 @@ def warn(message: str) -> None:
     while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith(inner):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
+
+
+class _InThisThread:
+    """Stands for the pattern of a warnings filter, and matches whatever its own thread says."""
+
+    def __init__(self) -> None:
+        self.thread = threading.get_ident()
+
+    def match(self, message: str) -> bool:
+        return threading.get_ident() == self.thread
+
+
+@contextlib.contextmanager
+def without_warnings() -> Iterator[None]:
+    """In this thread alone. With `catch_warnings`, two threads could silence a process for good."""
+    filters, ignore = warnings.filters, ("ignore", _InThisThread(), Warning, None, 0)
+    filters.insert(0, ignore)  # type: ignore[attr-defined]
+    try:
+        yield
+    finally:
+        with contextlib.suppress(ValueError):  # the filters were reset meanwhile
+            filters.remove(ignore)  # type: ignore[attr-defined]
 
 
 def with_float64(library: Library) -> contextlib.AbstractContextManager[Any]:

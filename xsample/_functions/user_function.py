@@ -7,7 +7,6 @@ It is called on arrays only if that is seen to give its values at single points,
 import contextlib
 import copy
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -72,7 +71,7 @@ class UserFunction:
         self.name, self.trusted, self._any_shape = name, trusted, any_shape
         self._given = tuple(args) if isinstance(args, (tuple, list)) else (args,)
         self._points, self._others, self._device = np.array(points), others, device
-        with warnings.catch_warnings(action="ignore"), modes.full_precision():
+        with modes.without_warnings(), modes.full_precision():
             value = first_that_works(self._try, self._candidates(with_floats(f), backend))
         xp, values = self.xp, [value, *others]
         value = xp.stop_gradient(value)
@@ -91,7 +90,7 @@ class UserFunction:
         """The same, from and to NumPy."""
         if self._confirmed:
             return self._from_host(points)
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        with modes.without_warnings(), np.errstate(all="ignore"):
             if self._holds_for(points, values := self._from_host(points)):
                 return values
             self._adopt(Pointwise(self._f, self._point_shape))

@@ -13,6 +13,7 @@ import numpy as np
 import torch
 
 from ..._array import Array
+from ..._store import Store
 from ._versions import writes_to
 
 # Whether CPU tensors are treated as a GPU's. Like `TRITON_INTERPRET`, it is read once.
@@ -20,7 +21,7 @@ SIMULATED = os.environ.get("XSAMPLE_FUSED") == "triton"
 _ACCELERATORS = ("cuda", "mps", "xpu")
 
 # Arrays are found by value, since a loop may construct its own in each turn, or write to one.
-_MOST_BY_VALUE, _MOST_BYTES_BY_VALUE = 1024, 2**26
+_by_value: Store[Hashable, _Copy] = Store(1024, 2**26)
 # A key holds at most about this many of an array's entries. The rest are compared, not hashed.
 _KEY_ENTRIES = 2**10
 
@@ -35,7 +36,6 @@ class _Copy(NamedTuple):
         return writes_to(self.tensor) == self.writes and not self.tensor.requires_grad
 
 
-_by_value: dict[Hashable, _Copy] = {}
 _by_identity: dict[Hashable, _Copy] = {}
 # A CUDA graph holds addresses alone, so a copy that one reads must never be freed.
 _copies: weakref.WeakValueDictionary[int, Array] = weakref.WeakValueDictionary()
@@ -99,27 +99,14 @@ def resident(x: Array, dtype: Any, device: Any, *, lasting: bool) -> Array:
 
 
 def _by_its_value(x: Array, dtype: Any, device: Any) -> _Copy:
-    if x.nbytes > _MOST_BYTES_BY_VALUE:
+    if x.nbytes > _by_value.most_bytes:
         return _new_copy(x, dtype, device, b"")
     source, stride = x.tobytes(), x.size // _KEY_ENTRIES
     key = dtype, device, x.dtype.str, x.shape, x.flat[::stride].tobytes() if stride else source
-    found = _by_value.pop(key, None)  # and put back last, so that those in use stay
+    found = _by_value.get(key)
     if found is None or not found.is_intact() or found.source != source:
         found = _new_copy(x, dtype, device, source)
-        _make_room(len(source))
-    _by_value[key] = found
-    return found
-
-
-def _make_room(size: int) -> None:
-    """Other threads may be doing the same."""
-    entries = list(_by_value.items())
-    size += sum([len(copy.source) for _, copy in entries])
-    for count, (key, copy) in enumerate(entries):
-        if len(entries) - count < _MOST_BY_VALUE and size <= _MOST_BYTES_BY_VALUE:
-            return
-        _by_value.pop(key, None)
-        size -= len(copy.source)
+    return _by_value.put(key, found, len(source))  # as the newest, so that those in use stay
 
 
 def _new_copy(x: Array, dtype: Any, device: Any, source: bytes) -> _Copy:

@@ -16,6 +16,7 @@ from ._accelerators import is_accelerator, resident
 from ._deferred import DeferringBackend
 from ._memory import TENSOR_MEMORY
 from ._operations import DTYPES, TorchOperations, is_concrete, on_host
+from ._user_derivatives import derivative
 from ._versions import may_have_tangents
 
 # Where `randint` is known to fill 64 bits. On MPS before torch 2.13 it fills only 32.
@@ -79,7 +80,7 @@ class TorchBackend(TorchOperations):
         return torch.searchsorted(table, values, right=inclusive, out_int32=True)[..., 0]
 
     def framework_derivative(self, function: Callable[[Array], Array], x: Array) -> Array:
-        return torch.func.jvp(function, (x.contiguous(),), (torch.ones_like(x),))[1]
+        return derivative(function, x)
 
     def elementwise(self, formula: Formula, args: Sequence[Array]) -> Arrays:
         if not torch.compiler.is_dynamo_compiling():
