@@ -86,5 +86,8 @@ def cdf_below(xp: Namespace, d: Distribution, x: Array) -> Probability:
 def log_step(xp: Namespace, d: Distribution, x: Array) -> Array:
     """The log of the CDF's step at an atom `x`, for a family that has no better way to its mass."""
     x = xp.stop_gradient(x)
-    ends = (boundaries.cdf_for_density(xp, d, end) for end in (d._just_below(xp, x), x))
-    return log_mass_between(xp, *ends)
+    ends = [d._just_below(xp, x), x]
+    if d._traits.atoms and (xp.order or xp.framework_autodiff):  # both move with the atom
+        place = near(xp, d, x)
+        ends = [xp.straight_through(place, xp.stop_gradient(end)) for end in ends]
+    return log_mass_between(xp, *(boundaries.cdf_for_density(xp, d, end) for end in ends))
