@@ -124,6 +124,18 @@ CASES = {
         lambda scale: LOG_2 + (scale - 1 - mp.log(scale)) / 2,
         2,
     ),
+    "pole in a mixture": (
+        lambda a: halves(xs.Affine(xs.Gamma(a), 0, 2**-20), xs.Geometric(0.5)).entropy(),
+        lambda a: of_gamma(a) / 2 - 8 * LOG_2,
+        2**-7,
+    ),
+    "moving atom": (
+        lambda high: xs.OrderStatistic(
+            xs.Censored(xs.Exponential(), high=high), rank=1, n=2
+        ).entropy(),
+        lambda high: (1 - LOG_2) * -mp.expm1(-2 * high),
+        0.5,
+    ),
     "heavy sum": (lambda a: Lomax(a).mean(), mp.zeta, 1.125),
     "truncated heavy sum": (
         lambda a: xs.Truncated(Lomax(a), 2).mean(),
@@ -166,7 +178,7 @@ def test_torch(name):
 @pytest.mark.parametrize(
     ("name", "dtype"),
     [
-        ("two hurdles", "float64"),
+        ("hurdle", "float64"),
         ("counts beside a heavy tail", "float32"),
         ("heavy sum", "float32"),
     ],

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from .._array import Array, Namespace, Shape
 from .._numerics.quadrature import column
+from . import atoms
 from .integration import (
     Draws,
     Integrand,
@@ -85,11 +86,15 @@ def entropy(xp: Namespace, shape: Shape, bits: int, d: Distribution) -> Estimate
 def kl_divergence(
     xp: Namespace, shape: Shape, bits: int, p: Distribution, q: Distribution
 ) -> Estimate:
+    # A closed entropy saves half the work, but within a family the two logs had better cancel.
+    closed = type(p) is not type(q) and not atoms.possible(p) and p._has_closed_form("entropy")
+
     def log_ratio(draws: Draws) -> Array:
-        return draws.log_density() - log_likelihood(xp, q, draws)
+        return (0.0 if closed else draws.log_density()) - log_likelihood(xp, q, draws)
 
     integrand = Integrand(log_ratio, shape, bits, q._breakpoints(xp), unit=1.0, scores=True)
     value, doubtful = _integrated(xp, p, integrand)
+    value = value - p._entropy(xp) if closed else value
     escapes = _escapes(xp, shape, p._map(xp.stop_gradient), q._map(xp.stop_gradient))
     value = xp.straight_through(value, xp.maximum(value, 0.0))
     return Estimate(xp.where(escapes, math.inf, value), doubtful & ~escapes)
@@ -99,8 +104,7 @@ def _escapes(xp: Namespace, shape: Shape, p: Distribution, q: Distribution) -> A
     """Where `p` has mass and `q` has none, however far out in a tail that is."""
     ends = [xp.array(end) for d in (p, q) for end in d._support(xp)]
     outside = (ends[0] < ends[2]) | (ends[1] > ends[3])
-    atoms = p._traits.atoms or q._traits.atoms
-    if not (q._traits.gaps or atoms):
+    if not (q._traits.gaps or p._traits.atoms or q._traits.atoms):
         return outside
     tables = [*p._breakpoints(xp), *q._breakpoints(xp), *[end[..., None] for end in ends]]
     rows = [leading(xp, table, shape) for table in tables]

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..._array import Array, Namespace
+from ..._array import Array, EarlyExit, Namespace
 from ..._numerics.floats import interior
 from ..._numerics.quadrature import column
 from ..._probability import Probability
@@ -74,7 +74,14 @@ def depth_at(xp: Namespace, d: Distribution, x: Array) -> Array:
 
 
 def log_density(xp: Namespace, d: Distribution, x: Array) -> Array:
-    return boundaries.as_one_operation(boundaries.logpdf, xp, d, x)
+    return boundaries.as_one_operation(_log_density, xp, d, x)
+
+
+def _log_density(xp: Namespace, d: Distribution, x: Array) -> Array:
+    """With no derivatives where they would overflow: times a weight of 0, they would be NaN."""
+    log = boundaries.logpdf(xp, d, x)
+    underflowed = (xp.abs(x) < 1024 * xp.precision.tiny) & (x != 0)
+    return xp.where(xp.isfinite(log) & ~underflowed, log, xp.stop_gradient(log))
 
 
 def is_atom(xp: Namespace, d: Distribution, x: Array) -> Array:
@@ -124,18 +131,29 @@ def draws_at(
         log_mass = log_density(xp, d._map(xp.stop_gradient), xp.stop_gradient(x))
         on_atom = is_atom(xp, d, x) & (log_mass + depth > math.log(eps))
 
-    def own_log_density() -> Array:
-        log = log_likelihood(xp, d, draws)
+    def exact() -> Array:
+        u = _probability(xp, upper, depth)
+        return boundaries.as_one_operation(boundaries.logpdf_of_draw, xp, d, u)
+
+    def best() -> Array:
+        if d._traits.atoms:
+            return log_likelihood(xp, d, draws)
+        if nudge is None and xp.early_exit() is not EarlyExit.CHEAP:
+            return exact()
+        log = log_density(xp, d, draws.x)
         # A draw may also have been rounded to where there is all but no density.
-        fine = ~is_coarse(xp, x, log) & (log + xp.log(spacing(xp, x)) + depth > 4 * math.log(eps))
-        if not d._traits.atoms and xp.may_hold(~fine):
-            u = _probability(xp, upper, depth)
-            exact = boundaries.as_one_operation(boundaries.logpdf_of_draw, xp, d, u)
-            if nudge is None:
-                log = exact
-            else:  # a family that has no formula for it gives the density at `x` again
-                differs = xp.abs(exact - log[0, ...]) > 64 * eps * (1 + xp.abs(exact))
-                log = xp.where(xp.any(differs, axis=(0, 1)), exact, log)
+        stray = ~(log + xp.log(spacing(xp, x)) + depth > 4 * math.log(eps))
+        if not xp.may_hold(is_coarse(xp, x, log) | stray):
+            return log
+        if nudge is None:
+            return exact()
+        # A family that has no formula for it gives the density at `x` again, which must be nudged.
+        own = exact()
+        differs = xp.abs(own - log[0, ...]) > 64 * eps * (1 + xp.abs(own))
+        return xp.where(xp.any(differs, axis=(0, 1)), own, log)
+
+    def own_log_density() -> Array:
+        log = best()
         return xp.where(log == -math.inf, 0.0, log)  # it was rounded onto an end or into a gap
 
     draws = Draws(x, own_log_density, on_atom, nudge)

@@ -68,6 +68,8 @@ class _Breakpoints:
         self.places, self.depths = (
             xp.moveaxis(xp.take_along_axis(x, order, axis=0), 0, -1) for x in (places, depths)
         )
+        # Edges are matched to them exactly. Computed twice, they might be fused in two ways.
+        self.depths = xp.barrier(self.depths)
 
     def find(self, edges: Array) -> tuple[Array, Array]:
         """Which `edges` are breakpoints, and their indices."""

@@ -69,12 +69,8 @@ def find_reach(xp: Namespace, d: Distribution, integrand: Integrand, deepest: fl
         quartiles = x[:, 6, ...]
         spread = quartiles[1, ...] - quartiles[0, ...] + 1
         known = known & (xp.abs(x - x[:, :1, ...]) < _LONGEST_SUM * spread)
-    if nudge is None:
-        values = xp.broadcast_to(values, x.shape)
-        sharp, blur = xp.full_like(x[:, :1, ...], math.inf), xp.zeros_like(x)
-    else:
-        nudged = xp.broadcast_to(values, (3, *x.shape))
-        values, (sharp, blur) = nudged[0, ...], _blur(xp, d, integrand, x, nudged, known)
+    nudged = xp.broadcast_to(values, (1 if nudge is None else 3, *x.shape))
+    values, (sharp, blur) = nudged[0, ...], _blur(xp, d, integrand, x, nudged, known)
     finite = xp.abs(values) < limit
     known, ceded = known & (index <= sharp), -1 - index > _swapped(xp, sharp)
 
@@ -119,6 +115,9 @@ def _blur(
     Returns the last sharp rung of each tail that ends in a blur, counted on from -1 if it is across
     the median; and at each rung where the floats are few, the change from one to the next.
     """
+    nothing = xp.full_like(x[:, :1, ...], math.inf), xp.zeros_like(x)
+    if d.is_discrete:
+        return nothing
     values, change, eps = nudged[0, ...], change_by_nudges(xp, nudged), xp.precision.eps
     index, depth = _ladder(xp, len(integrand.shape))
     finite = known & (xp.abs(values) < xp.precision.huge)
@@ -126,6 +125,8 @@ def _blur(
     typical = xp.max(sizes * xp.exp(-depth), axis=(0, 1)) + integrand.unit
     # From here on, rounding costs more than extrapolation does.
     blurred = known & (change > 0.25 * math.sqrt(eps) * (sizes + typical))
+    if not xp.may_hold(blurred):
+        return nothing
     # An infinity that no nudge removes is the function's own, and so is a user's NaN.
     by_rounding = xp.any(xp.isfinite(nudged), axis=0) | (xp.isnan(values) & integrand.scores)
     near = _FEW_FLOATS * spacing(xp, x)

@@ -115,13 +115,23 @@ class Blend:
     def logpdf_of(self, draws: Draws, source: Array) -> Array:
         """At `draws` of the component with the index `source`, before they were rounded."""
         xp, exact = self.xp, draws.log_density()
-        own = [xp.array(source == i) for i in range(len(self.components))]
-        logs = [log_likelihood(xp, d, draws) for d in self.components]
-        rounded = sum(xp.where(here, log, 0.0) for here, log in zip(own, logs, strict=True))
-        # Rounding is taken to cost as much to a component that shares the source's spike or pole.
-        for i, log in enumerate(logs):
-            shares = xp.isfinite(log + rounded) & (is_coarse(xp, draws.x, log) | (log == rounded))
-            logs[i] = xp.where(own[i], exact, log + xp.where(shares, exact - rounded, 0.0))
+        own = [source == i for i in range(len(self.components))]
+        densities = sum(not d.is_discrete for d in self.components)
+        may_share = densities > 1 and draws.on_atom is not True
+        may_share = may_share and xp.may_hold(is_coarse(xp, draws.x, exact))
+        logs = [
+            exact if here is True and not may_share else log_likelihood(xp, d, draws)
+            for here, d in zip(own, self.components, strict=True)
+        ]
+        own = list(map(xp.array, own))
+        if may_share:  # rounding costs as much to a component that has the source's spike or pole
+            rounded = sum(xp.where(here, log, 0.0) for here, log in zip(own, logs, strict=True))
+            for i, log in enumerate(logs):
+                shares = is_coarse(xp, draws.x, log) | (log == rounded)
+                logs[i] = xp.where(
+                    shares & xp.isfinite(log + rounded), exact + (log - rounded), log
+                )
+        logs = [xp.where(here, exact, log) for here, log in zip(own, logs, strict=True)]
         log = self.log_average(logs)
         counts = functools.reduce(operator.or_, map(operator.and_, own, self.present))
         return xp.where((log == -math.inf) & ~counts, 0.0, log)
