@@ -78,7 +78,15 @@ class Pointwise(Adapted):
         self.f, self.shape = f, shape
 
     def __call__(self, x: Array, *args: Any) -> Array:
-        return at_each_point(lambda x: self.f(_reshaped(x, (1,)) if self.shape else x, *args), x)
+        try:
+            return at_each_point(
+                lambda x: self.f(_reshaped(x, (1,)) if self.shape else x, *args), x
+            )
+        except (RuntimeError, TypeError) as error:
+            error.add_note(
+                f"{self!r} was called point by point. If it needs Python's numbers, use NumPy"
+            )
+            raise
 
 
 class OnScalars(Adapted):

@@ -47,7 +47,10 @@ def first_that_works(attempt: Callable[[Any], T], options: Iterable[Any]) -> T:
     for other in dict.fromkeys(map(repr, failures[1:])):
         failures[0].add_note(f"Called in another way, it raised {other}")
     if any("same device" in str(error) for error in failures):
-        failures[0].add_note("If the function holds arrays on an accelerator, pass device=")
+        failures[0].add_note(
+            "If the function holds arrays on an accelerator, pass device= to a builder, or give a "
+            "distribution parameters that live there"
+        )
     raise failures[0]
 
 
@@ -109,6 +112,7 @@ def mixes(
 
 def check_again(f: Function | None) -> None:
     """For a function that is given anew: what it closes over or holds may have changed."""
-    if not compiling() and not isinstance(f, BuiltinFunctionType):
+    stateless = isinstance(f, BuiltinFunctionType) or getattr(f, "__closure__", ()) is None
+    if not (stateless or compiling()):
         for in_batch in (False, True):
             _CLEARED.pop((id(f), in_batch), None)
