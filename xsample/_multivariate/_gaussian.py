@@ -9,7 +9,7 @@ import numpy as np
 from .._array import Array, Shape, broadcast_shapes, shape_of
 from .._backends import Backend, compiling, library_of
 from .._backends.inputs import bits_of
-from .._backends.linear_algebra import diagonal, identity_like, invert_lower
+from .._backends.linear_algebra import cholesky, diagonal, identity_like, invert_lower
 from .._call import validation
 from .._families.continuous.normal import Normal
 from . import _rank
@@ -62,7 +62,8 @@ class Gaussian(Multivariate):
         sizes = xp.sqrt(xp.abs(own))
         uneven = xp.abs(matrix - matrix.mT) > SLACK * sizes[..., None] * sizes[..., None, :]
         yield xp.any(uneven, axis=(-2, -1)), f"{kind} must be symmetric"
-        if not xp.framework_autodiff:  # a framework's call is spared this: its factor is NaN
+        # A framework's call is spared this: its factor is NaN.
+        if not (xp.framework_autodiff or _rank.is_seen_regular(bits, symmetric(matrix))):
             failed = xp.isnan(_factor(xp, kind, bits, False, matrix)[..., 0, 0])
             known = xp.all(xp.isfinite(matrix), axis=(-2, -1))
             yield failed & known, f"{kind} must be positive definite or semidefinite"
@@ -124,8 +125,10 @@ def _factor(xp: Backend, kind: str, bits: int, regular: bool, matrix: Array) -> 
         return xp.tril(matrix)
     if kind == "correlation":
         matrix = xp.where(identity_like(xp, matrix) == 1, 1.0, matrix)
-    factor = _rank.definite_factor if regular else _rank.semidefinite_factor
-    return factor(xp, min(bits, xp.precision.bits), symmetric(matrix))
+    bits, matrix = min(bits, xp.precision.bits), symmetric(matrix)
+    if _rank.is_seen_regular(bits, matrix):
+        return cholesky(xp, matrix)
+    return (_rank.definite_factor if regular else _rank.semidefinite_factor)(xp, bits, matrix)
 
 
 def _inverse_factor(xp: Backend, kind: str, bits: int, regular: bool, matrix: Array) -> Array:

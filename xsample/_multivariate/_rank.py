@@ -12,6 +12,7 @@ import numpy as np
 from .._array import PRECISIONS, Array
 from .._backends import Backend
 from .._backends.linear_algebra import cholesky, diagonal, identity_like
+from ._runner import readable
 
 
 def tolerance(bits: int, dimension: int) -> float:
@@ -43,6 +44,18 @@ def _is_singular(xp: Backend, bits: int, matrix: Array) -> Array:
     return _has_none(xp, cholesky(xp, _shifted(xp, xp.stop_gradient(matrix), -least)))
 
 
+def is_seen_regular(bits: int, matrix: Array) -> bool:
+    """The same test for a whole batch on the host, which spares most calls many operations."""
+    if (seen := readable(matrix)) is None:
+        return False
+    size = seen.shape[-1]
+    try:
+        np.linalg.cholesky(seen * (1 - tolerance(bits, size) * np.eye(size)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
 def definite_factor(xp: Backend, bits: int, matrix: Array) -> Array:
     """NaN unless `matrix` has full rank."""
     return xp.where(_is_singular(xp, bits, matrix), math.nan, cholesky(xp, matrix))
@@ -51,8 +64,6 @@ def definite_factor(xp: Backend, bits: int, matrix: Array) -> Array:
 def semidefinite_factor(xp: Backend, bits: int, matrix: Array) -> Array:
     """NaN if `matrix` is indefinite. A coordinate that the earlier ones fix has a column of 0."""
     singular = _is_singular(xp, bits, matrix)
-    if not xp.may_hold(singular):
-        return cholesky(xp, matrix)
     scatter, variances = _scatter(bits, matrix.shape[-1]), diagonal(xp, matrix)[..., None]
     constant = xp.all(matrix == 0, axis=-1, keepdims=True)
     lifted = _shifted(xp, matrix, xp.where(singular, scatter, 0.0))
