@@ -24,7 +24,7 @@ def in_new_process(*arguments):
 
 
 def test_snapdragon_x():
-    assert in_new_process("aarch64-pc-windows-msvc", "oryon-1").stdout == "oryon-1\n"
+    assert in_new_process(ARM, "oryon-1").stdout == "oryon-1\n"
 
 
 @pytest.mark.slow
