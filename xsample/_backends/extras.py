@@ -4,8 +4,6 @@ import importlib
 import sys
 from typing import Any
 
-from .uncompiled import compiling
-
 # The oldest version of each, as in pyproject.toml.
 OLDEST = {
     "dask": (2025, 1),
@@ -27,7 +25,8 @@ def require(module: str, extra: str, purpose: str) -> Any:
 
 def _imported(module: str, extra: str, purpose: str) -> Any:
     # torch.compile cannot trace an import. Otherwise one waits for any thread that has begun it.
-    if compiling() and sys.modules.get(module) is not None:
+    traced = "torch._dynamo" in sys.modules and sys.modules["torch"].compiler.is_dynamo_compiling()
+    if traced and sys.modules.get(module) is not None:
         return sys.modules[module]
     package = module.partition(".")[0]
     try:
