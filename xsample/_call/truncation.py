@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 from .._array import Array, Namespace
 from .._numerics import cumulative
+from .._numerics.floats import overlap
 from .._probability import Probability
 
 if TYPE_CHECKING:
@@ -65,6 +66,16 @@ class Truncation:
     def lesser_peaks(self) -> list[Array]:
         """Where the density peaks, besides at the mode of `d`."""
         return []
+
+
+class Narrowing(Truncation):
+    """Of a law that its own `low` and `high` only cut off, so that a window merely moves them."""
+
+    restricts = True
+
+    def restricted(self, draws: int) -> Distribution:
+        low, high = overlap(self.xp, (self.low, self.high), (self.d.low, self.d.high))
+        return self.d._with(low=low, high=high)._prepare(self.xp, 0)
 
 
 def fitting(xp: Namespace, d: Distribution, low: Array, high: Array) -> Truncation:

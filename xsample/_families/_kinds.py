@@ -5,9 +5,9 @@ from typing import Any, Self
 
 from .._array import Array, Namespace
 from .._call.closed_forms import closed_form
-from .._call.truncation import Truncation
+from .._call.truncation import Narrowing
 from .._distribution import Distribution
-from .._numerics.floats import overlap, standardized
+from .._numerics.floats import standardized
 from .._numerics.stable import log_ratio, product_less_one
 from .._parameter import Parameter
 from .._probability import Probability
@@ -51,19 +51,13 @@ class Between(Distribution):
 
     low: Array
     high: Array
+    _truncation = Narrowing
 
     def _ordered(self) -> tuple[str, ...]:
         return "low", "high"
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         return self.low, self.high
-
-    class _truncation(Truncation):
-        restricts = True
-
-        def restricted(self, draws: int) -> Distribution:
-            low, high = overlap(self.xp, (self.low, self.high), (self.d.low, self.d.high))
-            return self.d._with(low=low, high=high)
 
 
 class RateOrScale(Distribution):

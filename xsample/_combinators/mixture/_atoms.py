@@ -39,10 +39,8 @@ class Atoms:
 
     def just_below(self, x: Array) -> Array:
         """A point that is before every component's step at `x`, and no other."""
-        xp, points = (
-            self.xp,
-            [d._just_below(self.xp, x) for d, *_ in self.rows if not d._traits.integer],
-        )
+        xp = self.xp
+        points = [d._just_below(xp, x) for d, *_ in self.rows if not d._traits.integer]
         return functools.reduce(xp.minimum, points, next_below(xp, x))
 
     def narrowed(self, u: Probability, low: Array, high: Array) -> State:

@@ -6,7 +6,7 @@ from ..._array import Array, Namespace
 from ..._call import boundaries
 from ..._call.integration import Integral, Integrand, integrate, reweighted
 from ..._call.traits import STEP_SLACK, Traits
-from ..._call.truncation import Truncation, fitting
+from ..._call.truncation import Narrowing, fitting
 from ..._distribution import Distribution
 from ..._numerics.floats import overlap
 from ..._parameter import Parameter
@@ -46,9 +46,13 @@ class DiscreteWindow(Reweighted, built_in=True):
 
     low = Parameter()
     high = Parameter()
+    _truncation = Narrowing
 
     def _own_traits(self, traits: Traits) -> Traits:
         return traits._replace(step_slack=STEP_SLACK)
+
+    def _prepare(self, xp: Namespace, draws: int) -> Distribution:
+        return restrict(xp, self.base, self.low, self.high)
 
     def _window(self, xp: Namespace) -> Window:
         return Window(xp, self.base, self.low, self.high)
@@ -78,10 +82,3 @@ class DiscreteWindow(Reweighted, built_in=True):
 
     def _mode(self, xp: Namespace) -> tuple[Array, Array]:
         return modes_between(xp, self.base, self.low, self.high)
-
-    class _truncation(Truncation):
-        restricts = True
-
-        def restricted(self, draws: int) -> Distribution:
-            bounds = overlap(self.xp, (self.low, self.high), (self.d.low, self.d.high))
-            return restrict(self.xp, self.d.base, *bounds)

@@ -7,7 +7,7 @@ from ..._backends import compiling
 from ..._call import atoms, boundaries
 from ..._call.closed_forms import closed_form
 from ..._call.traits import STEP_SLACK, Traits
-from ..._call.truncation import Truncation, fitting
+from ..._call.truncation import Narrowing, Truncation, fitting
 from ..._distribution import Distribution
 from ..._numerics.floats import overlap
 from ..._parameter import NO_HIGH, NO_LOW, Parameter
@@ -68,6 +68,7 @@ class Truncated(Reweighted, built_in=True):
     high = Parameter(at_least=-math.inf, at_most=math.inf)
 
     _constraints_need_children = True
+    _truncation = Narrowing
 
     def __init__(
         self, base: Distribution, low: Array | None = None, high: Array | None = None
@@ -190,10 +191,3 @@ class Truncated(Reweighted, built_in=True):
 
     def _mode(self, xp: Namespace) -> tuple[Array, Array]:
         return modes_between(xp, self.base, *self._support(xp))
-
-    class _truncation(Truncation):
-        restricts = True
-
-        def restricted(self, draws: int) -> Distribution:
-            low, high = overlap(self.xp, (self.low, self.high), (self.d.low, self.d.high))
-            return self.d._with(low=low, high=high)._prepare(self.xp, 0)
