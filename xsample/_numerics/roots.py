@@ -27,6 +27,20 @@ class Residual(NamedTuple):
     regular: Array  # where it rises, with a finite slope
 
 
+class _Search(NamedTuple):
+    """What a turn of `find_root` leaves to the next. Only a wide search has the last three."""
+
+    x: Array
+    low: Array
+    high: Array
+    regular_high: Array = True
+    step: Array = math.inf  # the size of Newton's last, if it was accepted
+    close: Array = False
+    value: Array = math.inf
+    slope: Array = 1.0
+    stride: Array = _STRIDE
+
+
 def find_root(
     xp: Namespace,
     residual: Callable[[Array], Residual],
@@ -50,50 +64,49 @@ def find_root(
             A NaN on the way then makes the root NaN.
         whole: the root is a whole number above `low`, and only whole numbers are tried.
     """
-    _, bits, eps, tiny, huge = xp.precision
+    (_, bits, eps, tiny, huge), carried = xp.precision, slice(None if wide else -3)
 
     def above(x: Array) -> Array:
         return xp.ceil(next_above(xp, x)) if whole else next_above(xp, x)
 
     def turn(count: Array, state: State) -> tuple[State, Array]:
-        x, low, high, regular_high, last_step, was_close, *history = state
+        x, low, high, *_ = before = _Search(*state)
         value, slope, noise, regular = residual(x)
         reached, close = value >= 0, regular & (xp.abs(value) <= noise)
-        found = False if whole else close & (was_close | (xp.abs(value) <= 4 * eps))
+        found = False if whole else close & (before.close | (xp.abs(value) <= 4 * eps))
         low, high = xp.where(found | ~reached, x, low), xp.where(found | reached, x, high)
-        regular_high = xp.where(found | reached, regular, regular_high)
+        regular_high = xp.where(found | reached, regular, before.regular_high)
         first, last = above(low), -above(-high)
         step, middle, progress = value / slope, _middle(xp, low, high, count), close
         if wide:
-            last_value, last_slope, stride = history
-            bend = _bend(xp, value, slope, last_value, last_slope)
+            bend = _bend(xp, value, slope, before.value, before.slope)
             step = step * bend
-            progress = close | (xp.abs(value) < 0.9 * xp.abs(last_value))
-            history = [value, slope, xp.minimum(stride * _STRIDE, math.sqrt(huge))]
+            progress = close | (xp.abs(value) < 0.9 * xp.abs(before.value))
             high = xp.where(xp.isnan(value), math.nan, high)
         trial, size = x - step, xp.abs(step)
         overshoot = xp.maximum(low - trial, trial - high)
-        accepted = (overshoot < 0.25 * size) & (progress | (size < 0.6 * last_step))
+        accepted = (overshoot < 0.25 * size) & (progress | (size < 0.6 * before.step))
         accepted = accepted & (count < _NEWTON_TURNS)
         trial = xp.where(accepted, trial, middle)
         if wide and not whole:
             # A step needs no check if it would leave only rounding, both at the last turn's rate
             # and at Newton's. Nor can it be checked between floats that `above` passes over.
-            rate = xp.abs(value) / xp.minimum(xp.abs(last_value), 1.0) + xp.abs(bend - 1)
+            rate = xp.abs(value) / xp.minimum(xp.abs(before.value), 1.0) + xp.abs(bend - 1)
             unresolved = (low > 0) & (first >= high) & (high < tiny / eps)
             settled = (count > 0) & (xp.abs(value) * rate < 4 * eps) | unresolved
             settled = settled & regular & (overshoot <= 0)
             low, high = (xp.where(settled, x - step, end) for end in (low, high))
             first, regular_high = xp.where(settled, high, first), regular_high | settled
         if wide:
-            trial = _restrained(xp, x, trial, xp.where(reached, low, high), stride)
+            trial = _restrained(xp, x, trial, xp.where(reached, low, high), before.stride)
         x = xp.clip(xp.ceil(trial) if whole else trial, first, last)
-        state = x, low, high, regular_high, xp.where(accepted, size, math.inf), close, *history
-        return tuple(map(xp.stop_gradient, state)), ~(first < high)
+        size = xp.where(accepted, size, math.inf)
+        stride = xp.minimum(before.stride * _STRIDE, math.sqrt(huge)) if wide else None
+        after = _Search(x, low, high, regular_high, size, close, value, slope, stride)
+        return tuple(map(xp.stop_gradient, after[carried])), ~(first < high)
 
-    start = (guess, low, high, True, math.inf, False, *((math.inf, 1.0, _STRIDE) if wide else ()))
     turns = _NEWTON_TURNS + bits + 8 + wide * _PLAIN_TURNS
-    _, low, high, regular, *_ = xp.loop(turn, start, turns)
+    _, low, high, regular, *_ = xp.loop(turn, _Search(guess, low, high)[carried], turns)
     return xp.where(low == -math.inf, low, high), xp.where(regular | xp.isnan(high), high, low)
 
 
