@@ -49,7 +49,7 @@ def invert_lower(xp: Backend, factor: Array) -> Array:
     elif xp.library.name == "jax":
         from .jax import _matrices
 
-        inverse = _matrices.invert_lower(factor)
+        inverse = _matrices.invert_lower(factor, identity)
     else:  # elimination finds no rows to swap in an upper triangle
         inverse = xp.linalg.inv(factor.mT).mT
     return xp.where(invertible, inverse, math.nan)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import weakref
 from collections.abc import Hashable
 from typing import Any, NamedTuple
@@ -11,13 +12,15 @@ import numpy as np
 from .. import _thresholds as thresholds
 from .._array import Array
 from .._array.operations import Op
+from .._store import Store
 
 _BUCKETS_PER_ENTRY = 16
 _VALUES_PER_BUCKET = 8
 # A table that cannot change keeps its guide, which is then built as if for this many values.
 _KEPT_VALUES = 2**17
 
-_kept: dict[Hashable, tuple[Array, ...]] = {}
+# Each guide is beside a weak reference to its table, which drops it when the table goes.
+_kept: Store[Hashable, tuple[Any, tuple[Array, ...]]] = Store(1024)
 
 
 def search(xp: Any, table: Any, value: Array, inclusive: bool, usual: float | None) -> Array:
@@ -56,10 +59,10 @@ class _Guide(NamedTuple):
         if table.flags.writeable:
             return self._build(table, values)
         key = (id(table), self.usual, max(values, _KEPT_VALUES).bit_length())
-        if (guide := _kept.get(key)) is None:
-            guide = _kept[key] = self._build(table, 2 ** (key[2] - 1))
-            weakref.finalize(table, _kept.pop, key, None)
-        return guide
+        if (found := _kept.get(key)) is None:
+            watch = weakref.ref(table, functools.partial(_kept.pop, key))
+            found = _kept.put(key, (watch, self._build(table, 2 ** (key[2] - 1))))
+        return found[1]
 
     def _build(self, table: Array, values: int) -> tuple[Array, ...]:
         room, real = values // _VALUES_PER_BUCKET, table.dtype.type

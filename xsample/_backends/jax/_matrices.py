@@ -4,6 +4,7 @@ On a CPU, jaxlib shares a batch among XLA's threads and waits for them. Two such
 two cores, wait for each other for ever. So there the matrices go one at a time.
 """
 
+import functools
 from collections.abc import Callable
 
 import jax
@@ -18,13 +19,9 @@ def cholesky(matrix: Array) -> Array:
     return _on_each(jnp.linalg.cholesky, matrix)
 
 
-def invert_lower(factor: Array) -> Array:
-    return _on_each(_invert_lower, factor)
-
-
-def _invert_lower(factor: Array) -> Array:
-    identity = jnp.broadcast_to(jnp.eye(factor.shape[-1], dtype=factor.dtype), factor.shape)
-    return lax.linalg.triangular_solve(factor, identity, left_side=True, lower=True)
+def invert_lower(factor: Array, identity: Array) -> Array:
+    solve = functools.partial(lax.linalg.triangular_solve, left_side=True, lower=True)
+    return _on_each(lambda own: solve(own, jnp.broadcast_to(identity, own.shape)), factor)
 
 
 def _on_each(function: Callable[[Array], Array], matrices: Array) -> Array:
