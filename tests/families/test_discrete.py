@@ -69,6 +69,52 @@ def test_quantiles_invert_the_cdf_for_any_parameters(family):
     assert (d.ccdf(k) <= tails * (1 + 1e-11)).all() and (d.ccdf(k - 1) > tails).all()
 
 
+def has_table(d, draws, xp=HOST["float64"]):
+    return d._map(xp.convert)._prepared(xp, draws)._tables is not None
+
+
+@pytest.mark.parametrize(
+    ("d", "too_few", "enough"),
+    [
+        (xs.Poisson(3.0), 2**15, 2**17),
+        (xs.Poisson(1e6), 2**20, 2**23),
+        (xs.Binomial(100, 0.3), 2**15, 2**17),
+        (xs.NegativeBinomial(2.0, 0.05), 2**10, 2**13),  # each of its draws needs a search
+        (xs.Hypergeometric(total=500, successes=200, draws=100), 2**9, 2**10),
+    ],
+    ids=repr,
+)
+def test_a_table_of_counts_is_built_once_it_pays(d, too_few, enough):
+    assert not has_table(d, too_few) and has_table(d, enough)
+
+
+@pytest.mark.parametrize(
+    ("d", "peer"),
+    [
+        (xs.Poisson(300.0), stats.poisson(300.0)),
+        (xs.Binomial(20, 0.5), stats.binom(20, 0.5)),
+        (xs.NegativeBinomial(0.5, 0.01), stats.nbinom(0.5, 0.01)),
+    ],
+    ids=["poisson", "binomial", "negative binomial"],
+)
+def test_a_table_of_counts_is_exact_at_steps_and_beyond_its_ends(d, peer):
+    size = 2**18
+    assert has_table(d, size)
+    k, u = d.sample(size, rng=0), xs.Uniform().sample(size, rng=0)
+    np.testing.assert_array_equal(k[:2000], peer.ppf(u[:2000]))
+    np.testing.assert_array_equal(d.icdf(u), k)
+    np.testing.assert_array_equal(d.icdf(d.cdf(k)), k)
+    tails = np.geomspace(1e-300, 0.5, size)
+    k = d.iccdf(tails)[::64]
+    assert (peer.sf(k) <= tails[::64]).all() and (peer.sf(k - 1) > tails[::64]).all()
+
+
+def test_a_rate_that_cannot_be_read_gets_no_table():
+    rates = torch.tensor([3.0, 300.0], dtype=torch.float64)
+    found = torch.func.vmap(lambda rate: xs.Poisson(rate).sample(2**17, rng=0))(rates)
+    np.testing.assert_array_equal(found, [xs.Poisson(x).sample(2**17, rng=0) for x in (3.0, 300.0)])
+
+
 @counts
 def test_quantiles_agree_with_scipy(family):
     d, u = random_law(family, 2000, 1e6), np.random.default_rng(5).random(2000)
