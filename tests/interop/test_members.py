@@ -202,14 +202,18 @@ def test_pyros_marginals(family):
     torch.testing.assert_close(marginal(ours), marginal(native))
 
 
-def test_a_categorical_adapter_compiles():
+def test_members_compile():
     def best(logits):
         d = to_torch(xs.Categorical(logits=logits))
-        return d.probs, isinstance(d, td.Categorical)
+        return (
+            d.probs,
+            isinstance(d, td.Categorical),
+            to_torch(xs.Normal(logits)).expand((2, 3)).loc,
+        )
 
     logits = torch.tensor(CHANCES)
-    probs, recognized = torch.compile(best, fullgraph=True, backend="eager")(logits)
-    assert recognized and torch.allclose(probs, logits.softmax(-1))
+    probs, recognized, loc = torch.compile(best, fullgraph=True, backend="eager")(logits)
+    assert recognized and torch.allclose(probs, logits.softmax(-1)) and loc.shape == (2, 3)
 
 
 def finite_laws(p):

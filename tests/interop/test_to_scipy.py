@@ -85,7 +85,7 @@ def test_tensors_give_numpys_results():
     frozen = to_scipy(xs.Normal(torch.tensor([0.0, 1.0], requires_grad=True)))
     assert type(frozen.rvs(random_state=0)) is np.ndarray
     assert_allclose(frozen.cdf(1.0), stats.norm([0, 1]).cdf(1), 1e-6)
-    with pytest.raises(TypeError, match="accelerator"):
+    with pytest.raises(TypeError, match="hold no values"):
         to_scipy(xs.Normal(torch.zeros(2, device="meta"))).cdf(0.0)
     with pytest.raises(TypeError, match="xsample distribution"):
         to_scipy(stats.norm())

@@ -25,7 +25,8 @@ def require(module: str, extra: str, purpose: str) -> Any:
 
 def _imported(module: str, extra: str, purpose: str) -> Any:
     # torch.compile cannot trace an import. Otherwise one waits for any thread that has begun it.
-    traced = "torch._dynamo" in sys.modules and sys.modules["torch"].compiler.is_dynamo_compiling()
+    torch = sys.modules.get("torch") if "torch._dynamo" in sys.modules else None
+    traced = torch is not None and torch.compiler.is_dynamo_compiling()
     if traced and sys.modules.get(module) is not None:
         return sys.modules[module]
     package = module.partition(".")[0]

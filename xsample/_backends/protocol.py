@@ -120,7 +120,7 @@ class Library:
         raise NotImplementedError
 
     def read_back(self, x: Array) -> Array | None:
-        """As `to_host`, but it waits for an accelerator. Only a builder's set-up may do that."""
+        """As `to_host`, but it waits for an accelerator. No draw or evaluation may do that."""
         return self.to_host(x)
 
     def extremes(self, x: Array) -> tuple[float, float] | None:

@@ -36,7 +36,7 @@ def to_scipy(d: _Distribution | _Multivariate) -> _Any:
     """`d` with the members of a frozen SciPy distribution, such as `rvs`, `ppf` and `sf`.
 
     Args:
-        d: any distribution whose parameters can be read on the host. Results are NumPy's.
+        d: any distribution whose parameters are not traced. Results are NumPy's.
 
     >>> from scipy import stats
     >>> from xsample.interop import to_scipy

@@ -9,7 +9,7 @@ import numpy as np
 import xsample as xs
 
 from .._array import Array, Shape, broadcast_shapes, shape_of
-from .._backends import Backend, compiling, library_of, resolve
+from .._backends import Backend, compiling, library_of, read_back, resolve
 from .._call.tree import Node, flatten
 from .._call.validation import validate, validation
 from .._distribution import Distribution
@@ -86,7 +86,7 @@ class Adapter:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if self.family is None:  # as it was for most families, in the first releases
+        if self.family is None and not compiling():  # as most were, in the first releases
             self.__class__ = self.class_for(type(self.distribution))
 
     def _adopt(self, args: tuple[Any, ...], named: dict[str, Any], check: bool | None) -> None:
@@ -143,16 +143,11 @@ class Adapter:
     def _describe_support(self) -> Support:
         return support_of(self._namespace(), self.distribution)
 
-    def _read_back(self, x: Array) -> Array | None:
-        """`x` on the host, even from an accelerator; or None if it is traced."""
-        raise NotImplementedError
-
     def _values(self) -> range | None:
         """As in the libraries' own classes, a count such as a binomial's `n` is read back."""
         if not self.distribution._traits.integer:
             return None
-        support = support_of(self._namespace(), self.distribution, self._read_back)
-        return support.values(self._read_back)
+        return support_of(self._namespace(), self.distribution, read_back).values()
 
     @property
     def has_enumerate_support(self) -> bool:

@@ -9,13 +9,15 @@ import numpy as np
 import xsample as xs
 
 from .._array import Array, Shape
-from .._backends import to_host
+from .._backends import read_back
 from ._expanded import draw_expanded
 
 
 def _on_host(x: Array) -> Array:
-    if (values := to_host(x)) is None:
-        raise TypeError("SciPy cannot read a distribution that is traced or on an accelerator")
+    if (values := read_back(x)) is None:
+        raise TypeError(
+            "SciPy cannot read a distribution whose parameters are traced, or hold no values"
+        )
     return np.asarray(values)[()]
 
 
@@ -134,7 +136,8 @@ class _Univariate(Frozen):
             with np.errstate(all="ignore"):
                 return _on_host(d.expect(lambda x: ((x - mean) / deviation) ** order))
 
-        summaries = self.mean, self.var, lambda: standardized(3), lambda: standardized(4) - 3
+        summaries: list[Callable[[], Array]] = [self.mean, self.var]
+        summaries += lambda: standardized(3), lambda: standardized(4) - 3
         found = [f() for letter, f in zip("mvsk", summaries, strict=True) if letter in moments]
         return found[0] if len(found) == 1 else tuple(found)
 

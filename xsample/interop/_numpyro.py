@@ -3,7 +3,6 @@ from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 import numpyro.distributions
 from numpyro.distributions import ExpandedDistribution, constraints, transforms
 from numpyro.distributions.batch_util import promote_batch_shape, vmap_over
@@ -74,9 +73,6 @@ class NumPyroAdapter(Adapter, numpyro.distributions.Distribution):
     def _folded(self, function: Callable[[], Any]) -> Any:
         """Under `jit` too, whatever no tracer has a say in is computed now, and can be read."""
         return self._namespace().unchecked(jax.ensure_compile_time_eval()(function))
-
-    def _read_back(self, x: Array) -> Array | None:
-        return None if isinstance(x, jax.core.Tracer) else np.asarray(x, float)
 
     @property
     def has_rsample(self) -> bool:

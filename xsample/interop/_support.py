@@ -1,5 +1,6 @@
 """A support in the terms of probabilistic programming: a constraint, and a map onto it."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._array import Array, is_number, shape_of
-from .._backends import Backend, compiling, library_of, to_host
+from .._backends import Backend, compiling, library_of, read_back, to_host
 from .._backends.numpy import HOST
 from .._call.tree import flatten, holds_functions, unflatten
 from .._distribution import Distribution
@@ -59,13 +60,15 @@ class Support(NamedTuple):
             return choices.from_zero if start == 0 else named.greater_than_eq(low)
         return choices.at_most(high) if bounded[1] else named.real
 
-    def values(self, read: Reader) -> range | None:
+    def values(self) -> range | None:
         """The integers from end to end, if the whole batch is known to share them."""
-        ends = [_shared(read(end) if library_of(end) else end) for end in (self.low, self.high)]
+        ends = [_shared(read_back(end)) for end in (self.low, self.high)]
         return range(ends[0], ends[1] + 1) if all(type(end) is int for end in ends) else None
 
 
 def _is_finite(end: Array) -> bool | None:
+    if is_number(end):
+        return abs(end) < math.inf
     if (value := to_host(end)) is None:
         return None
     finite = np.isfinite(value)
@@ -86,7 +89,7 @@ def native(xp: Backend, x: Array, dtype: Any = None) -> Array:
 
 
 def support_of(xp: Backend, d: Distribution, read: Reader = to_host) -> Support:
-    """Unlike `d.support()`, this leaves an end readable unless a parameter that is not moves it."""
+    """Unlike `d.support()`, this leaves an end readable unless an unreadable parameter moves it."""
     d = _at_any_odds(d) if d.is_discrete else d
     if d._traits.integer and not compiling() and (on_host := _on_host(d, read)) is not None:
         # Integers have no gradient to keep, and on the host they are read for nothing.
@@ -98,7 +101,7 @@ def support_of(xp: Backend, d: Distribution, read: Reader = to_host) -> Support:
 
 
 def _ends(xp: Backend, d: Distribution) -> tuple[Array, Array]:
-    with np.errstate(all="ignore"):
+    with contextlib.nullcontext() if compiling() else np.errstate(all="ignore"):
         return d._map(lambda leaf: native(xp, leaf))._prepared(xp)._support(xp)
 
 
@@ -106,7 +109,7 @@ def _on_host(d: Distribution, read: Reader) -> Distribution | None:
     structure, leaves = flatten(d)
     if holds_functions(structure):
         return None
-    leaves = [read(x) if library_of(x) else x for x in leaves]
+    leaves = [read(x) for x in leaves]
     return None if any(x is None for x in leaves) else unflatten(structure, leaves)
 
 

@@ -9,7 +9,6 @@ from torch.distributions import constraints
 import xsample as xs
 
 from .._array import Array
-from .._backends.torch._operations import is_concrete
 from ._adapter import Adapter, divergence
 from ._expanded import draw_expanded
 from ._support import Bijection, Constraints
@@ -53,9 +52,6 @@ class TorchAdapter(Adapter, torch.distributions.Distribution):
             self._batch_of_distribution(),
             tuple(self.batch_shape),
         )
-
-    def _read_back(self, x: Array) -> Array | None:
-        return x.detach().cpu().double().numpy() if is_concrete(x) and not x.is_meta else None
 
     @constraints.dependent_property(event_dim=0)
     def support(self) -> Any:
