@@ -10,7 +10,8 @@ from .._call.traits import Traits
 from .._call.truncation import Truncation, fitting
 from .._distribution import Distribution
 from .._families.gamma.beta import Beta
-from .._numerics.floats import clamp
+from .._numerics import limits
+from .._numerics.floats import clamp, is_infinite
 from .._numerics.stable import times_exp
 from .._numerics.tails import lowered, reaches
 from .._parameter import Parameter
@@ -121,12 +122,31 @@ class OrderStatistic(Reweighted, built_in=True):
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
         if self.is_discrete:
             return self._log_step(xp, x)
-        standard, v = self._standard(xp), boundaries.cdf(xp, self.base, x)
-        weight = _log_density(xp, standard, standard.point_of(v))
-        log = xp.where(weight == -math.inf, weight, weight + boundaries.logpdf(xp, self.base, x))
+        v, own = boundaries.cdf(xp, self.base, x), boundaries.logpdf(xp, self.base, x)
+        weight = self._log_weight(xp, v)
+        log = xp.where(weight == -math.inf, weight, weight + own)
+        if not all(map(is_infinite, self._support(xp))):
+            pole = (weight == -math.inf) & (own == math.inf)
+            log = xp.rarely(pole, lambda: self._log_limit(xp, pole, x, v.upper), log)
         if not self._traits.atoms:
             return log
         return xp.rarely(self._is_atom(xp, x), lambda: self._log_step(xp, x), log)
+
+    def _log_weight(self, xp: Namespace, v: Probability) -> Array:
+        standard = self._standard(xp)
+        return _log_density(xp, standard, standard.point_of(v))
+
+    def _log_limit(self, xp: Namespace, pole: Array, x: Array, upper: Array) -> Array:
+        """At an end where the base has a `pole`, and the beta's density vanishes."""
+        end, logs = xp.where(upper, *self._support(xp)[::-1]), []
+        # The draws on the far side add a factor that tends to 1, but slowly.
+        others = xp.stop_gradient(xp.where(upper, self._tables.a, self._tables.b)) - 1
+        for near in limits.approach(xp, end, upper, 2):
+            near = xp.guard(pole, near, xp.stop_gradient(x))
+            v = boundaries.cdf(xp, self.base, near)
+            weight = self._log_weight(xp, v) - others * xp.log1p(-v.tail)
+            logs.append(weight + boundaries.logpdf(xp, self.base, near))
+        return limits.log_limit(xp, *logs)
 
     def _logpdf_of_draw(self, xp: Namespace, u: Probability) -> Array:
         if atoms.possible(self.base):

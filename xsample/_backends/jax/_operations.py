@@ -82,12 +82,15 @@ class JaxOperations(Backend):
 
     def branch(self, mask: Array, compute: Callable[[], Arrays], otherwise: Arrays) -> Arrays:
         otherwise = {key: self.array(value) for key, value in otherwise.items()}
-        if self.framework_autodiff:
-            return self.merge(mask, compute(), otherwise)
+        if self.framework_autodiff and not isinstance(mask, jax.core.Tracer):
+            # Outside a trace, a conditional would be compiled anew in each call.
+            skip = all(own.platform == "cpu" for own in mask.devices()) and not jnp.any(mask)
+            return otherwise if skip else self.merge(mask, compute(), otherwise)
         merged, layout, long = _fusion.traced(lambda: self.merge(mask, compute(), otherwise))
         # A conditional splits XLA's loop in two. That pays if the branch is long, or if each
         # element of the mask decides for many.
-        if not long and all(x.size <= mask.size for x in otherwise.values()):
+        shared = any(x.size > mask.size for x in otherwise.values())
+        if not long and (self.framework_autodiff or not shared):
             return merged()
 
         def skipped() -> Arrays:

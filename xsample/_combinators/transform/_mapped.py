@@ -164,7 +164,9 @@ class Mapped(Wrapper):
         return boundaries.cdf(xp, self.base, z)._mirrored(decreasing)
 
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
-        z = self._preimage(xp, x)
+        return self._logpdf_from(xp, self._preimage(xp, x), x)
+
+    def _logpdf_from(self, xp: Namespace, z: Array, x: Array) -> Array:
         log_density = boundaries.logpdf(xp, self.base, z)
         stretched = log_density - self._log_stretch(xp, z, x)
         unstretched = log_density == -math.inf

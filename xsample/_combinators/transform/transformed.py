@@ -1,9 +1,9 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
-from ..._array import Array, Namespace
+from ..._array import Array, Namespace, State
 from ..._autodiff import derivative_of
 from ..._backends import library_of
 from ..._call import atoms, boundaries
@@ -11,7 +11,9 @@ from ..._distribution import Distribution
 from ..._functions.calling import Function, apply
 from ..._functions.checks import check_again, mixes
 from ..._numerics.floats import next_above, next_below
+from ..._numerics.stable import log_ratio
 from ..._probability import Probability, fixed_draw, log_of
+from ._continuation import continued
 from ._mapped import Mapped
 
 
@@ -40,6 +42,8 @@ class Transformed(Mapped, built_in=True):
     increasing: bool
     log_jacobian: Function | None
     _constraints_need_children = True
+    # Set in the copy that `continued` reads, or the work would multiply with each nested map.
+    _bare = False
 
     def __init__(
         self,
@@ -95,6 +99,20 @@ class Transformed(Mapped, built_in=True):
     def _log_stretch(self, xp: Namespace, z: Array, x: Array) -> Array:
         if self.log_jacobian is not None:
             return _call(xp, self.log_jacobian, "log_jacobian", z)
+        log, root = self._log_derivative(xp, z, x), xp.precision.tiny**0.25
+        apart = (xp.abs(z) * root > xp.abs(x)) | (xp.abs(x) * root > xp.abs(z))
+        doubtful = ~(xp.abs(log) < -math.log(xp.precision.tiny)) & apart
+        doubtful = doubtful & (x != 0) & (z != 0) & xp.isfinite(z)
+
+        def by_elasticity() -> Array:
+            step = xp.where(xp.abs(x) > 1, -1.0, 1.0) * xp.precision.eps ** (1 / 3)
+            near = xp.stop_gradient(self._backward(xp, x + x * step))
+            ends = (xp.guard(doubtful, v, 1.0) for v in (x, z))
+            return xp.subroutine(_log_stretch_of_power, *ends, step, near)[0]
+
+        return xp.rarely(doubtful, by_elasticity, log)
+
+    def _log_derivative(self, xp: Namespace, z: Array, x: Array) -> Array:
         try:  # torch 2.8 cannot compile `contextlib.suppress`
             return -log_of(xp, xp.abs(derivative_of(xp, partial(apply, self.inverse), x)))
         except (TypeError, AttributeError):
@@ -105,6 +123,13 @@ class Transformed(Mapped, built_in=True):
             raise TypeError(
                 f"Transformed: neither function can be differentiated ({error}): pass log_jacobian"
             ) from error
+
+    def _logpdf(self, xp: Namespace, x: Array) -> Array:
+        z = self._preimage(xp, x)
+        log = self._logpdf_from(xp, z, x)
+        if self._bare:
+            return log
+        return continued(xp, self, x, z, log, _bare)
 
     def _logpdf_of_draw(self, xp: Namespace, u: Probability) -> Array:
         v = u._mirrored(not self.increasing)
@@ -157,6 +182,17 @@ class Transformed(Mapped, built_in=True):
 
     def _kl_divergence(self, xp: Namespace, other: Self) -> Array:
         return self.base._kl_divergence(xp, other.base)
+
+
+def _log_stretch_of_power(xp: Namespace, x: Array, z: Array, step: Array, near: Array) -> State:
+    """From `d log z / d log x`, which stays in range, if `x + x * step` is the image of `near`."""
+    elasticity = xp.stop_gradient(xp.log(near / z) / xp.log1p(step))
+    return (log_ratio(xp, xp.abs(x), xp.abs(z)) - xp.log(xp.abs(elasticity)),)
+
+
+def _bare(d: Any) -> Any:
+    d = d._map_children(_bare)
+    return d._with(_bare=True) if isinstance(d, Transformed) else d
 
 
 def _call(xp: Namespace, function: Function, name: str, x: Array) -> Array:

@@ -57,6 +57,12 @@ class Window:
     def quantile(self, u: Probability) -> Array:
         return boundaries.inverse(self.xp, self.base, self.in_base(u))
 
+    def or_bound(self, x: Array) -> Array:
+        """The quantile `x`; or the nearer bound, of a window so far out that no log can say."""
+        xp, start, end = self.xp, self.start, self.end
+        x = xp.where(start.upper & (start.log_tail == -math.inf), self.low, x)
+        return xp.where(~end.upper & (end.log_tail == -math.inf), self.high, x)
+
     def logpdf_of_draw(self, u: Probability) -> Array:
         v = self.in_base(u)._as_draw()
         return boundaries.logpdf_of_draw(self.xp, self.base, v) - self.log_mass()

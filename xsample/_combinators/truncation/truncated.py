@@ -150,7 +150,7 @@ class Truncated(Reweighted, built_in=True):
         window = self._window(xp)
 
         def with_care() -> Array:
-            return self._in_best_window(xp, window, lambda w: w.quantile(u))
+            return window.or_bound(self._in_best_window(xp, window, lambda w: w.quantile(u)))
 
         if not u._is_draw or u.floor < xp.precision.tiny / xp.precision.eps:
             return with_care()
