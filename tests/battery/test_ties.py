@@ -14,11 +14,12 @@ CASES = {case.name: case for case in all_cases()}
 
 # The shapes at which the incomplete gamma and beta functions change their centre or expansion.
 SHAPES = [0.5, 1, 1.5, 2, 20, 50]
-PLACED = {"loc": [1], "scale": [1]}
+SCALED, PLACED = {"scale": [1]}, {"loc": [1], "scale": [1]}
+POWERED = {"concentration": [1, 2], "scale": [1, 2]}
 # For each case, values of its parameters. All their combinations are tried.
 GRIDS = {
     **dict.fromkeys(["normal", "logistic", "cauchy", "gumbel"], PLACED),
-    **{key: {"scale": [1]} for key in ["levy", "half-normal", "half-cauchy", "rayleigh"]},
+    **dict.fromkeys(["levy", "half-normal", "half-cauchy", "rayleigh"], SCALED),
     **{
         key: {"concentration": [1, 2], "scale": [1, 2]}
         for key in ["weibull", "frechet", "pareto", "log-logistic"]
