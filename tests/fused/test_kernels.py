@@ -161,7 +161,7 @@ def test_what_is_kept_is_bounded(monkeypatch):
     forget()
     for n in range(2, 20):
         xs.Normal().sample((2, 2 * n + 1), rng=0, method="antithetic")
-        xs.Gamma(float(n)).sample(600, rng=0)
+        xs.Gamma(float(n)).sample(5000, rng=0)
     assert len(_cache.traces) <= 8 and 0 < len(kept._by_value) <= 4
 
 
