@@ -40,5 +40,5 @@ with torch.no_grad():
     # The gamma is conjugate to the Poisson, so the encoder's target is known.
     exact = xs.Gamma(2 + counts.sum(-1, keepdim=True), rate=2 + loadings.sum())
     gap = xs.kl_divergence(encode(counts), exact).mean()
-print(f"loadings {loadings.numpy().round(2)}; {gap:.3f} nats from the exact posterior")
+print(f"loadings {loadings.cpu().numpy().round(2)}; {gap:.3f} nats from the exact posterior")
 assert torch.allclose(loadings, true_loadings, rtol=0.15) and gap < 0.05

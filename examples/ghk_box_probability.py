@@ -34,5 +34,5 @@ exact = 1 / 8 + rho.asin().sum() / (4 * math.pi)
 (slopes,), (exact_slopes,) = torch.autograd.grad(found, rho), torch.autograd.grad(exact, rho)
 
 print(f"probability {found.item():.6f}, exactly {exact.item():.6f}")
-print(f"gradient {slopes.numpy().round(5)}, exactly {exact_slopes.numpy().round(5)}")
+print(f"gradient {slopes.cpu().numpy().round(5)}, exactly {exact_slopes.cpu().numpy().round(5)}")
 assert abs(found - exact) < 2e-5 and (slopes - exact_slopes).abs().max() < 2e-4

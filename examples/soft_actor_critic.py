@@ -52,6 +52,6 @@ with torch.no_grad():
     state = torch.linspace(-1, 1, 9)[:, None]
     best = xs.Truncated(xs.Normal(1.2 * state, (TEMPERATURE / 2) ** 0.5), -1.0, 1.0)
     gap = xs.kl_divergence(policy(state), best).max()
-    print(f"greedy actions {policy(state).mode()[:, 0].numpy().round(2)}")
+    print(f"greedy actions {policy(state).mode()[:, 0].cpu().numpy().round(2)}")
 print(f"at most {gap:.5f} nats from the best policy")
 assert gap < 0.005

@@ -5,6 +5,7 @@
     assert not traffic.to_host
 
 It refuses CPU operands and `.numpy()`, and autograd runs its backward passes on another thread.
+Its matrix products lose digits if CUDA's are set to TF32.
 Import this at the top of a test file: autograd counts the devices at its first backward pass.
 """
 
@@ -30,6 +31,7 @@ _CPU = torch.device("cpu")
 # Operators whose result, or the size of it, the host must wait for.
 _READS = (aten._local_scalar_dense, aten.equal, aten.nonzero, aten.masked_select, aten._unique2)
 _INDEXING = (aten.index, aten.index_put, aten.index_put_, aten._index_put_impl_)
+_PRODUCTS = (aten.mm.default, aten.bmm.default)
 
 
 @dataclasses.dataclass
@@ -65,6 +67,9 @@ class DeviceTensor(torch.Tensor):
     def __repr__(self):
         return f"DeviceTensor({self.memory})"
 
+    def __format__(self, specification):
+        return format(self.detach().cpu(), specification)
+
     def tolist(self):
         return self.detach().cpu().tolist()
 
@@ -83,6 +88,8 @@ class DeviceTensor(torch.Tensor):
         own_args, own_options = _pytree.tree_map(_memory, (args, options))
         if "device" in options:
             own_options["device"] = _CPU
+        if operator in _PRODUCTS and torch.backends.cuda.matmul.fp32_precision == "tf32":
+            own_args = map(_as_tf32, own_args)
         results = operator(*own_args, **own_options)
         if leaving:
             return results
@@ -96,6 +103,10 @@ class DeviceTensor(torch.Tensor):
 
 def _memory(x):
     return x.memory if type(x) is DeviceTensor else x
+
+
+def _as_tf32(x):
+    return (x.view(torch.int32) & -(2**13)).view(x.dtype) if x.dtype is torch.float32 else x
 
 
 def _check_operands(operator, args, options):

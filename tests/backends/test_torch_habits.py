@@ -231,3 +231,21 @@ def test_a_key_that_is_carried_through_compiled_steps_is_an_ordinary_one():
     assert repr(found) == repr(expected)
     draws = xs.Normal().sample(2, rng=found)
     np.testing.assert_array_equal(draws, xs.Normal().sample(2, rng=expected), strict=True)
+
+
+# Losses whose gradients reach the draws as tensors that have no plain memory.
+STORAGELESS_GRADIENTS = {
+    "zero": lambda x: torch.sgn(x).sum(),
+    "part of a zero": lambda x: torch.sgn(torch.cat([x.detach(), x])).sum(),
+    "sparse": lambda x: nn.functional.embedding(torch.tensor([1]), x, sparse=True).sum(),
+}
+
+
+@pytest.mark.parametrize("loss", STORAGELESS_GRADIENTS.values(), ids=STORAGELESS_GRADIENTS)
+@pytest.mark.parametrize("fused", ["0", "1"])
+def test_a_gradient_that_has_no_plain_memory(loss, fused, monkeypatch):
+    monkeypatch.setenv("XSAMPLE_FUSED", fused)
+    loc = torch.zeros(10_000, 2, requires_grad=True)
+    draws = xs.Normal(loc).sample(rng=0)
+    by_loc, by_draws = torch.autograd.grad(loss(draws), [loc, draws])
+    assert torch.equal(by_loc.to_dense(), by_draws.to_dense())

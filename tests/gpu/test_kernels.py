@@ -18,7 +18,9 @@ from xsample._fallback import Path
 from xsample._fused import _cache
 from xsample._fused.gpu import kernel, layout
 from xsample._fused.gpu.codegen import LIBRARY
+from xsample._fused.gpu.kernel import Program
 
+from ..backends.test_torch_habits import STORAGELESS_GRADIENTS
 from ..targets import forbidden
 from .interpreter import hastened
 
@@ -202,6 +204,48 @@ def test_torch_compile_launches_the_same_kernel(quickly):
         gradient = torch.autograd.grad(found.sum(), a)
     assert launch.call_count == 2
     torch.testing.assert_close((found, gradient), (draw(a), torch.autograd.grad(draw(a).sum(), a)))
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda a: xs.Normal(a).sample((32, 5), rng=0, method="sobol"),
+        lambda a: xs.VonMises(concentration=a).sample(2, rng=0),
+    ],
+    ids=["sobol", "von Mises"],
+)
+def test_the_operator_keeps_no_tensor_that_it_makes(draw, quickly):
+    """Or `mode="reduce-overhead"` would refuse it."""
+    a, operator = torch.full((3,), 0.5), mock.Mock(wraps=_triton.launch)
+    made, new_copy = [], _accelerators._new_copy
+
+    def noted(*args):
+        made.append(operator.called)
+        return new_copy(*args)
+
+    _accelerators._by_value.clear()
+    compiled = torch.compile(draw, fullgraph=True, dynamic=True, backend="aot_eager")
+    with (
+        mock.patch.object(_accelerators, "_new_copy", noted),
+        mock.patch.object(_triton, "launch", operator),
+    ):
+        found = compiled(a)
+    assert operator.called and made and not any(made)
+    torch.testing.assert_close(found, draw(a))
+
+
+@pytest.mark.parametrize("loss", STORAGELESS_GRADIENTS.values(), ids=STORAGELESS_GRADIENTS)
+def test_a_kernel_is_handed_only_real_memory(loss, quickly):
+    def gradient():
+        (loc,) = leaves([[0.5, -1.0]] * 3)
+        return torch.autograd.grad(loss(xs.Normal(loc).sample(rng=0)), loc)[0].to_dense()
+
+    def checked(self, layout, count, arguments, warp, launch=Program.launch):
+        assert all(x.untyped_storage().data_ptr() for x in arguments if torch.is_tensor(x))
+        return launch(self, layout, count, arguments, warp)
+
+    with mock.patch.object(Program, "launch", checked):
+        assert_agree(gradient)
 
 
 def test_a_copy_made_in_inference_mode_serves_a_backward_pass():

@@ -54,6 +54,16 @@ def has_float64(device: Any) -> bool:
     return device.type != "mps"
 
 
+def needs_float64_products(device: Any) -> bool:
+    """Whether products of float32 matrices may lose digits there, and float64 can help."""
+    if torch.compiler.is_dynamo_compiling():  # which cannot read the setting
+        return has_float64(device)
+    backend = torch.backends.mkldnn if device.type in ("cpu", "xpu") else torch.backends.cuda
+    setting = getattr(getattr(backend, "matmul", None), "fp32_precision", None)  # from torch 2.9 on
+    setting = setting or torch.get_float32_matmul_precision()
+    return setting not in ("none", "ieee", "highest") and has_float64(device)
+
+
 def is_capturing(device: Any) -> bool:
     return device.type == "cuda" and torch.cuda.is_current_stream_capturing()
 

@@ -9,6 +9,7 @@ can run without xsample.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ from . import _operations, _spelling, _triton
 from ._accelerators import Number, as_tensors, is_accelerator, is_capturing, read_as
 from ._memory import TENSOR_MEMORY
 from ._operations import DTYPES, TorchOperations, is_concrete
-from ._versions import dispatch_modes, is_tracing_mode_active
+from ._versions import dispatch_modes, example_shape, is_tracing_mode_active, outside_tracing_modes
 
 _CPU = torch.device("cpu")
 
@@ -130,8 +131,22 @@ def _evaluate(text: str, counter: Sequence[int], args: Sequence[Array]) -> list[
     ]
 
 
+def _place_constants(dtype: str, formula: Formula, args: Sequence[Array]) -> None:
+    """Under CUDA graphs the operator may keep no tensor that it makes, so they are made now."""
+    examples = [SimpleNamespace(shape=example_shape(x.shape), ndim=x.ndim) for x in args]
+    if counter := formula.counter:
+        start, *shape = example_shape((counter.start, *counter.shape))
+        formula = formula._replace(counter=Counter(tuple(shape), start))
+    types = [read_as(x, DTYPES[dtype]) for x in args]
+    if traced := trace_for_device(HOST[dtype], formula, examples, types, formula.shape(examples)):
+        with outside_tracing_modes():
+            _triton.place_constants(traced, args[0].device)
+
+
 def _fake(text: str, counter: Sequence[int], args: Sequence[Array]) -> list[Array]:
-    _, formula, types = _recalled(text, counter)
+    dtype, formula, types = _recalled(text, counter)
+    if _triton.serves(args[0].device) and not torch.compiler.is_exporting():
+        _place_constants(dtype, formula, args)
     return [args[0].new_empty(formula.shape(args), dtype=getattr(torch, own)) for _, own in types]
 
 

@@ -16,6 +16,7 @@ import torch
 from ... import _thresholds as thresholds
 from ..._array import Array, Shape
 from ..._fused.memory import Memory
+from ._versions import is_zero_tensor
 
 TORCH_DTYPES = {
     np.dtype(name): getattr(torch, name)
@@ -28,22 +29,36 @@ _NEW_EMPTY: dict[Any, Callable[[Shape], Array]] = {}
 _HUGE_PAGE = 2**21
 
 
+def stored(x: Array) -> Array:
+    """`x`, or a copy if its values are not in memory as its address and strides say."""
+    if _address(x):
+        return x
+    x = x.detach().to_dense()
+    return torch.empty(x.shape, dtype=x.dtype, device=x.device).copy_(x)
+
+
+def _address(x: Array) -> int:
+    try:
+        return 0 if x.is_neg() or is_zero_tensor(x) else x.data_ptr()
+    except RuntimeError:  # a sparse tensor, or a wrapper that has outlived its transformation
+        return 0
+
+
 class TensorMemory(Memory):
     def number(self, x: Array) -> Any:
         return x.item()
 
     def address(self, x: Array) -> int:
-        try:
-            return x.data_ptr() if x.is_contiguous() and not x.is_neg() else 0
-        except RuntimeError:  # a wrapper that has outlived its transformation
-            return 0
+        return address if (address := _address(x)) and x.is_contiguous() else 0
 
     def unexpanded(self, x: Array) -> Array:
+        if not _address(x):
+            return x
         strides = x.stride()
         return x.as_strided([n if s else 1 for n, s in zip(x.shape, strides, strict=True)], strides)
 
     def copy(self, x: Array, shape: Shape) -> Array:
-        return x.detach().expand(shape).clone(memory_format=torch.contiguous_format)
+        return stored(x).detach().expand(shape).clone(memory_format=torch.contiguous_format)
 
     def empty(self, shape: Shape, dtype: Any) -> Array:
         if (new_empty := _NEW_EMPTY.get(dtype)) is None:
@@ -58,12 +73,8 @@ class TensorMemory(Memory):
         return x
 
     def to_numpy(self, x: Array) -> Array:
-        x = x.detach()
-        return (
-            x.clone().numpy()
-            if x.numel() <= thresholds.TORCH_MOST_COPIED
-            else np.from_dlpack(x.resolve_neg())
-        )
+        x = stored(x).detach()
+        return x.clone().numpy() if x.numel() <= thresholds.TORCH_MOST_COPIED else np.from_dlpack(x)
 
     def from_numpy(self, x: Array) -> Array:
         return torch.tensor(np.asarray(x, order="C"), device=_CPU)

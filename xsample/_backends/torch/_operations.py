@@ -84,7 +84,10 @@ class TorchOperations(Backend):
     def matmul(self, a: Array, b: Array) -> Array:
         if a.device.type == "meta":
             return a @ b
-        with torch.autocast(a.device.type, enabled=False):  # which would keep three digits
+        # Autocast would keep three digits, and so would TF32, whose switch all threads share.
+        with torch.autocast(a.device.type, enabled=False):
+            if a.dtype is torch.float32 and _accelerators.needs_float64_products(a.device):
+                return (a.double() @ b.double()).float()
             return a @ b
 
     # `torch.func.vmap` has no rule for `torch.moveaxis`, which the standard's forms would call.

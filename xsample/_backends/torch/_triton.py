@@ -19,7 +19,7 @@ from ..._fused._cache import Trace
 from ..._fused.gpu.layout import Access, Layout, merge_axes
 from . import _accelerators
 from ._accelerators import Number, resident
-from ._memory import TORCH_DTYPES
+from ._memory import TORCH_DTYPES, stored
 
 _FAILED = "failed"  # in place of a trace's launcher
 _warned = False
@@ -70,6 +70,13 @@ def launch(trace: Trace, args: Sequence[Array], shape: Shape, start: int) -> Arr
         _warn_once(error)
         return None
     return results
+
+
+def place_constants(trace: Trace, device: Any) -> None:
+    """Copies to the device now the arrays that its first launch would."""
+    for op, dtype, _, _, known in trace.inputs:
+        if known is not None and op is not Op.SCALAR:
+            resident(known, TORCH_DTYPES[dtype], device, lasting=True)
 
 
 @functools.cache
@@ -123,10 +130,11 @@ def _arguments(
         if type(x) is Number:
             accesses[number], parts[number] = Access.VALUE, [_bits(x.value, dtype)]
         elif op is Op.TABLE:
-            table = x.to(TORCH_DTYPES[dtype]).resolve_neg().contiguous()
+            table = stored(x).to(TORCH_DTYPES[dtype]).contiguous()
             accesses[number], parts[number] = Access.TABLE, [table, x.shape[-1]]
         else:
-            walked[number] = _Walked(x.resolve_neg(), tuple(x.shape), x.stride())
+            x = stored(x)
+            walked[number] = _Walked(x, tuple(x.shape), x.stride())
 
     merged = merge_axes(tuple(shape), tuple([x[1:] for x in walked.values()]))
     for (number, x), access, own in zip(

@@ -12,8 +12,9 @@ from typing import Any
 
 import torch
 from torch.autograd import forward_ad
+from torch.utils import _python_dispatch
 
-from ..._array import Array
+from ..._array import Array, Shape
 
 any_requires_grad: Callable[..., bool] = getattr(
     torch._C, "_any_requires_grad", lambda *tensors: any(x.requires_grad for x in tensors)
@@ -47,11 +48,17 @@ transformed: Callable[[], bool] = torch._C._are_functorch_transforms_active
 # Whether a gradient stands for a batch of them, as with `is_grads_batched=True`.
 is_batched_gradient: Callable[[Array], bool] = torch._C._functorch.is_legacy_batchedtensor
 
+# Whether it is one of autograd's zeros, which have no memory. A view of one has an address near 0.
+is_zero_tensor: Callable[[Array], bool] = torch.Tensor._is_zerotensor
+
 # A context manager that switches forward mode on or off.
 set_forward_mode: Callable[[bool], Any] = forward_ad._set_fwd_grad_enabled
 
 # How many dispatch modes are active. It spares most calls the question below.
 dispatch_modes: Callable[[], int] = torch._C._len_torch_dispatch_stack
+
+# A context manager, inside which the tensors that are made are real ones.
+outside_tracing_modes: Callable[[], Any] = _python_dispatch._disable_current_modes
 
 # Set during a call of a compiled function, even in the frames that the compiler leaves to Python.
 frame_hook: Callable[[], Any] = torch._C._dynamo.eval_frame.get_eval_frame_callback
@@ -66,6 +73,12 @@ def untraced() -> Iterator[None]:
         yield
     finally:
         torch._C._set_tracing_state(state)
+
+
+def example_shape(shape: Shape) -> Shape:
+    """The sizes that symbolic ones had when they were traced, or 2. No graph is tied to them."""
+    hints = [n.node.hint if isinstance(n, torch.SymInt) else n for n in shape]
+    return tuple([2 if n is None else int(n) for n in hints])
 
 
 def writes_to(x: Array) -> int:
