@@ -66,6 +66,15 @@ def test_a_bad_parameter_and_the_users_own_code_are_still_checked():
     assert error_of(cdf, 1.0) is None and "too large" in error_of(cdf, 9.0)
 
 
+@slow
+def test_debug_nans_looks_only_at_results():
+    d = LAWS["function"](jnp.array(0.0))
+    with jax.debug_nans(True):
+        assert jax.grad(d.logpdf)(1.0) == pytest.approx(-1)
+        with pytest.raises(FloatingPointError):
+            d.logpdf(jnp.nan)
+
+
 @pytest.mark.parametrize(
     ("d", "method"),
     [

@@ -31,7 +31,8 @@ def unchecked_jit(function: Callable[..., Array], **options: Any) -> Callable[..
 def unchecked(function: Callable[[], Result]) -> Result:
     """`function()`, for one that cannot be kept. What is not traced in its result stays so."""
     if not is_recording():
-        return function()
+        with jax.debug_nans(False):  # which would also look at each operation
+            return function()
     results = []
 
     def tracers() -> list[Array]:
@@ -48,7 +49,8 @@ def _is_traced(x: Any) -> bool:
 
 def checked(result: Array) -> Array:
     """A product is checked for NaN, which here means bad input. XLA then drops it."""
-    return result * 1 if _is_traced(result) and result.dtype.kind != "i" else result
+    watched = _is_traced(result) or jax.config.jax_debug_nans
+    return result * 1 if watched and result.dtype.kind != "i" else result
 
 
 def _jit_rule(error: Any, enabled: frozenset[Any], *args: Array, **params: Any) -> Any:
