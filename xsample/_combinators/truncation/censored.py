@@ -5,6 +5,7 @@ from ..._array import Array, Namespace
 from ..._backends.inputs import holds_integers
 from ..._call import atoms, boundaries
 from ..._call.integration import Draws, Integral, Integrand
+from ..._call.tables import Ends
 from ..._call.traits import STEP_SLACK, Traits
 from ..._call.truncation import Truncation
 from ..._distribution import Distribution
@@ -59,8 +60,26 @@ class Censored(Wrapper, built_in=True):
     def _ordered(self) -> tuple[str, ...]:
         return "low", "high"
 
+    def _is_direct(self) -> bool:
+        return self.base._is_direct()
+
+    def _prepare(self, xp: Namespace, draws: int) -> Distribution:
+        """A bound may stand for a mapped atom that is a few roundings inside it."""
+        base = self.base._map(xp.stop_gradient)
+        if base._traits.integer or not atoms.possible(base) or base._is_direct():
+            return self
+        low, high = xp.stop_gradient(self.low), xp.stop_gradient(self.high)
+        low, high = low + _allowance(xp, base, low), high - _allowance(xp, base, high)
+        return self._with(_tables=Ends._assemble(low=low, high=high))
+
+    def _beyond(self, xp: Namespace, x: Array) -> tuple[Array, Array]:
+        """Where `x` goes to `low`, and where to `high`."""
+        bounds = self if self._tables is None else self._tables
+        return x <= bounds.low, x >= bounds.high
+
     def _clipped(self, xp: Namespace, x: Array) -> Array:
-        return xp.where(x <= self.low, self.low, xp.where(x >= self.high, self.high, x))
+        below, above = self._beyond(xp, x)
+        return xp.where(below, self.low, xp.where(above, self.high, x))
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         low, high = self.base._support(xp)
@@ -79,13 +98,13 @@ class Censored(Wrapper, built_in=True):
 
     def _log_tail(self, xp: Namespace, x: Array) -> Array:
         """The log of the mass that was moved onto `x`: `-inf`, unless that is a bound."""
-        upper = x == self.high
+        lower, upper = self._beyond(xp, x)
 
         def on_bound() -> Array:
             end = xp.where(upper, atoms.before(xp, self.base, self.high), self.low)
             return boundaries.cdf(xp, self.base, end)._mirrored(upper).log_p
 
-        return xp.rarely(upper | (x == self.low), on_bound, -math.inf)
+        return xp.rarely(upper | lower, on_bound, -math.inf)
 
     def _logpdf_of_draw(self, xp: Namespace, u: Probability) -> Array:
         log_tail = self._log_tail(xp, boundaries.draw(xp, self, u))
@@ -111,7 +130,7 @@ class Censored(Wrapper, built_in=True):
 
     def _expectation(self, xp: Namespace, integrand: Integrand) -> Integral:
         def lift(draws: Draws) -> Draws:
-            below, above = draws.x <= self.low, draws.x >= self.high
+            below, above = self._beyond(xp, draws.x)
 
             def log_mass_or_density() -> Array:
                 low, high = (_log_tail(xp, self, bound) for bound in (self.low, self.high))
@@ -132,12 +151,19 @@ class Censored(Wrapper, built_in=True):
             return outside | misses(self.xp, self.d.base, *self._on_base())
 
         def restricted(self, draws: int) -> Distribution:
-            return self.d._with(base=restrict(self.xp, self.d.base, *self._on_base()))
+            base = restrict(self.xp, self.d.base, *self._on_base())
+            return self.d._with(base=base)._prepare(self.xp, 0)
 
         def _on_base(self) -> tuple[Array, Array]:
             """The values of the base that end up in the window."""
             start = self.xp.where(self.low <= self.d.low, -math.inf, self.low)
             return start, self.xp.where(self.high >= self.d.high, math.inf, self.high)
+
+
+@boundaries.sealed
+def _allowance(xp: Namespace, d: Distribution, x: Array) -> Array:
+    """How far from `x` the atom that it stands for may be, or 0 if there is none."""
+    return xp.stop_gradient(xp.where(atoms.is_at(xp, d, x), x - d._just_below(xp, x), 0.0))
 
 
 @boundaries.sealed
