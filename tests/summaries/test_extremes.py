@@ -249,6 +249,9 @@ def test_what_is_out_of_reach_is_reported(summary):
     [
         lambda one: kl(xs.StudentT(2 * one), xs.Normal(0, 1000)),
         lambda one: kl(xs.StudentT(1.9 * one), xs.Normal(0, 1e30)),
+        lambda one: kl(xs.StudentT(2 * one), xs.Normal(0, 1e100)),
+        lambda one: kl(xs.StudentT(100 * one), xs.Gumbel(0, 10)),
+        lambda one: kl(xs.Pareto(concentration=50 * one), xs.Weibull(concentration=50, scale=1e3)),
         lambda one: kl(xs.Cauchy(0, one), xs.Laplace(0, 1e20)),
         lambda one: kl(xs.StudentT(30 * one), xs.Gumbel(0, 1000)),
         lambda one: kl(xs.Exponential(rate=one), xs.InverseGamma(1, scale=1e-20)),
@@ -259,3 +262,13 @@ def test_what_is_out_of_reach_is_reported(summary):
 )
 def test_a_divergent_integral_is_infinite_however_slowly(summary, dtype):
     assert summary(np.ones((), dtype)) == INF
+
+
+def test_a_bound_stands_for_an_atom_that_was_rounded_inside_it():
+    """`0.1 * 3` is more than 0.3, and a fused multiply-add rounds in yet another way."""
+    d = xs.Censored(xs.Affine(xs.DiscreteUniform(0, 9), 0.0, 0.1), 0.3, np.nextafter(0.1 * 6, 1))
+    masses = np.array([0.4, 0.1, 0.1, 0.4])
+    for each in (d, xs.Truncated(d, 0)):
+        assert each.entropy() == pytest.approx(special.entr(masses).sum())
+    values = np.unique(d.sample(200, rng=0))
+    np.testing.assert_allclose(d.pmf(values), masses)

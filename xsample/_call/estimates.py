@@ -22,6 +22,8 @@ from .integration import (
 if TYPE_CHECKING:
     from .._distribution import Distribution
 
+_FAR = 100.0  # `-log` of a tail that adds nothing to an integral, unless that diverges
+
 
 class Estimate(NamedTuple):
     value: Array
@@ -95,9 +97,36 @@ def kl_divergence(
     integrand = Integrand(log_ratio, shape, bits, q._breakpoints(xp), unit=1.0, scores=True)
     value, doubtful = _integrated(xp, p, integrand)
     value = value - p._entropy(xp) if closed else value
-    escapes = _escapes(xp, shape, p._map(xp.stop_gradient), q._map(xp.stop_gradient))
+    p, q = p._map(xp.stop_gradient), q._map(xp.stop_gradient)
+    infinite = _escapes(xp, shape, p, q)
+    if not p.is_discrete and p._has_closed_form("mean"):  # a table's far tails are guesses
+        surely, perhaps = _outgrows(xp, shape, p, q)
+        infinite, doubtful = infinite | surely, doubtful | perhaps
     value = xp.straight_through(value, xp.maximum(value, 0.0))
-    return Estimate(xp.where(escapes, math.inf, value), doubtful & ~escapes)
+    return Estimate(xp.where(infinite, math.inf, value), doubtful & ~infinite)
+
+
+def _outgrows(xp: Namespace, shape: Shape, p: Distribution, q: Distribution) -> tuple[Array, Array]:
+    """Where `-log q` surely, and where perhaps, grows as fast as a tail of `p` falls.
+
+    This is judged as far out as both logs are finite, where the integrator does not go.
+    """
+    count, log_huge = 64, math.log(xp.precision.huge / 1024)
+    logs = column(xp, [log_huge ** (n / (count - 1)) for n in range(count)], len(shape) + 1)
+    x = xp.broadcast_to(xp.exp(logs) * column(xp, [-1.0, 1.0], len(shape)), (count, 2, *shape))
+    draws: Draws = Draws(x, lambda: log_likelihood(xp, p, draws), on_atom=False)
+    depths, sizes = -(draws.log_density() + logs), xp.log(-log_likelihood(xp, q, draws))
+    falls = depths[1:, ...] - depths[:-1, ...]
+    growths = (sizes[1:, ...] - sizes[:-1, ...]) / falls
+    known = xp.isfinite(growths) & xp.isfinite(falls) & (falls > 0) & (depths[1:, ...] > _FAR)
+    known = known[1:, ...] & xp.isfinite(growths[:-1, ...])
+    places = xp.where(known, logs[2:, ...], 0.0)
+    last = known & (places == xp.max(places, axis=0))
+    before, after = growths[:-1, ...], growths[1:, ...]
+    slack = xp.precision.eps**0.5
+    surely = last & (after > 1 - slack) & (after > before - slack)
+    perhaps = last & (after > 1 / 64) & (after > 1.25 * xp.abs(before))  # tuned
+    return xp.any(surely, axis=(0, 1)), xp.any(perhaps, axis=(0, 1))
 
 
 def _escapes(xp: Namespace, shape: Shape, p: Distribution, q: Distribution) -> Array:
