@@ -116,6 +116,12 @@ def mass_on_side(xp: Namespace, sums: Array, cell: Array, upper: Array) -> Array
     return last - first
 
 
+def clearance(xp: Namespace, sums: Array, cell: Array, u: Probability) -> Array:
+    """How far `u` is from the nearer end of its cell."""
+    first, last = xp.lookup_run(sums, xp.where(u.upper, cell, cell + _cuts(xp, sums)), 2)
+    return xp.minimum(u._signed() - first, last - u._signed())
+
+
 def mass_of_cells(xp: Namespace, sums: Array, masses: Array, first: Array, stop: Array) -> Array:
     """The probability of the cells from `first` up to `stop`."""
     (p_first, q_stop), (p_stop, q_first) = (

@@ -88,17 +88,16 @@ class CountTable(Node):
 
     def quantile(self, xp: Namespace, u: Probability) -> Array:
         """NaN where the table is not sure."""
-        cell, within = cumulative.locate(xp, self.sums, u)
+        cell = cumulative.locate(xp, self.sums, u)[0]
         count = (self.first - 1) + xp.astype(cell, xp.dtype)
-        drawn = u._is_draw and u.floor >= SMALLEST_TAIL
-        if drawn and self.holds_every_draw:
+        if not (u._is_draw and u.floor >= SMALLEST_TAIL):
+            clear = (
+                cumulative.clearance(xp, self.sums, cell, u) > _DOUBT * xp.precision.eps * u.tail
+            )
+            count = xp.where(clear & (u.tail >= SMALLEST_TAIL), count, math.nan)
+        if self.holds_every_draw:
             return count
-        sure = (count >= self.first) & (count <= self.last)
-        if not drawn:
-            beyond = cumulative.mass_on_side(xp, self.sums, cell, u.upper) - within
-            clear = xp.minimum(within, beyond) > _DOUBT * xp.precision.eps * u.tail
-            sure = sure & clear & (u.tail >= SMALLEST_TAIL)
-        return xp.where(sure, count, math.nan)
+        return xp.where((count >= self.first) & (count <= self.last), count, math.nan)
 
 
 def _landmarks(xp: Namespace, d: Distribution, blind: bool) -> list[Array]:
