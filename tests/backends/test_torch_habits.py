@@ -218,6 +218,17 @@ def test_a_key_for_each_step_compiles_twice(name):
     assert counter.frame_count == 2
 
 
+@pytest.mark.slow
+def test_inductor_takes_a_key_for_each_step():
+    def draw(step):
+        return xs.Uniform(torch.zeros(3)).sample(rng=xs.Key(5).fold_in(step).split()[1])
+
+    torch.compiler.reset()
+    compiled = torch.compile(draw, fullgraph=True)
+    for step in (2, 3, 2**32 - 1):
+        assert torch.equal(compiled(step), draw(step))
+
+
 def test_a_key_that_is_carried_through_compiled_steps_is_an_ordinary_one():
     def advance(key):
         return key.split()[0]

@@ -13,6 +13,7 @@ import torch
 from ..._array import Array, Arrays, Counter, Formula, Shape
 from ..protocol import Program
 from . import _autograd
+from ._evaluate import as_operator, compute
 from ._spelling import number_of, numbered
 
 
@@ -51,4 +52,11 @@ def on_words(function: Callable[..., Any], words: Sequence[Any]) -> list[Array]:
     """See `compiled_on_words`."""
     one = torch.ones((), dtype=torch.int32, device="cpu")
     args = [one * x if isinstance(x, int) else torch.as_tensor(x, device="cpu") for x in words]
-    return [x.numpy() for x in elementwise("float32", Formula.of(function), args).values()]
+    return [x.numpy() for x in _on_words(_token((function,)), *args)]
+
+
+@torch.compiler.allow_in_graph
+def _on_words(token: int, *args: Array) -> list[Array]:
+    """Left open, symbolic integers would be traced through it by Inductor, which would not end."""
+    call = "float32", Formula.of(*numbered[token]), args
+    return list((as_operator(*call, even_if_short=True) or compute(*call)).values())

@@ -41,7 +41,7 @@ def compute(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
         except (TypeError, AttributeError) as error:  # a true fault will be raised on tensors too
             reason = f"the formula needs tensors ({error})"
     elif dispatch_modes() and is_tracing_mode_active():
-        if (results := _as_operator(dtype, formula, args)) is not None:
+        if (results := as_operator(dtype, formula, args)) is not None:
             return results
         reason = "the formula is left open for the compiler"
     elif is_accelerator(device := args[0].device):
@@ -86,13 +86,19 @@ class _UnrollingTracer(Tracer):
         return Namespace.search(self, table, value, **options)
 
 
-def _as_operator(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays | None:
+def as_operator(
+    dtype: str, formula: Formula, args: Sequence[Array], *, even_if_short: bool = False
+) -> Arrays | None:
+    """The results of the custom operator, or None if the formula is better left open."""
     exporting = torch.compiler.is_exporting()
     if exporting and not holds(_dry_run(dtype, formula, args, _UnrollingTracer).code, Op.REPEAT):
         return None
     traced = _dry_run(dtype, formula, args, Tracer)
     has_kernel = args[0].is_cpu or _triton.serves(args[0].device)
-    if not (holds(traced.code, Op.REPEAT, Op.RUNS) or (has_kernel and is_long(traced))):
+    if not (
+        holds(traced.code, Op.REPEAT, Op.RUNS)
+        or (has_kernel and (even_if_short or is_long(traced)))
+    ):
         return None
     types = tuple([(key, traced.code[x][1].name) for key, x in traced.outputs.items()])
     text = _spelling.spell((dtype, formula._replace(counter=None), types), portable=exporting)
