@@ -16,12 +16,13 @@ from ..targets import DIFFERENTIATING, EVALUATING, to_numpy
 INF = math.inf
 
 
-def on(targets):
+def on(targets, slowest=False):
     """Those that compile, or that compute every branch, are slow."""
     rows = []
     for t in targets:
         compiles = t.backend == "jax" or t.path == "fused"
-        marks = tier(quick=not (compiles or t.path or t.device), slow=t.dtype == "float32")
+        slow = t.dtype == "float32" and not (slowest and t.backend == "jax")
+        marks = tier(quick=not (compiles or t.path or t.device), slow=slow)
         rows.append(pytest.param(t, marks=marks, id=str(t)))
     return pytest.mark.parametrize("target", rows, indirect=True)
 
@@ -70,7 +71,7 @@ def test_it_has_at_an_upper_end_that_a_map_rounds(target):
     agree(d.pdf(d.support()[1]), [12 / mp.beta(2, 0.5) ** 2 / 3, INF, 0], target)
 
 
-@on(EVALUATING)
+@on(EVALUATING, slowest=True)
 def test_a_map_has_its_limits_at_the_ends(target):
     for d, end, true in [
         (rooted(xs.Gamma(target.array([0.25, 0.5, 1]))), 0, [INF, 2 / mp.sqrt(mp.pi), 0]),
@@ -96,7 +97,7 @@ def test_a_preimage_may_leave_the_floats(target):
         agree(d.logpdf(float(far)), mp.log(2 / mp.pi) - far, target)
 
 
-@on(EVALUATING)
+@on(EVALUATING, slowest=True)
 def test_a_derivative_may_leave_the_floats(target):
     x = target.huge**0.75
     d = inverted(xs.HalfCauchy(target.array(1)))
@@ -105,7 +106,7 @@ def test_a_derivative_may_leave_the_floats(target):
     assert np.isfinite(to_numpy(d.logpdf(d.sample(64, rng=0)))).all()
 
 
-@on(DIFFERENTIATING)
+@on(DIFFERENTIATING, slowest=True)
 def test_such_densities_have_derivatives(target):
     far = 2 * math.log(target.tiny)
     (found,) = target.gradients(

@@ -228,7 +228,7 @@ def rows():
                 id=f"torch-{dtype}-{seed}",
             )
     for seed in range(20):
-        marks = tier(quick=False, slow=seed < 3)
+        marks = tier(quick=False, slow=seed in (1, 2))
         yield pytest.param(
             Target("jax", "float32"), seed, tuple(CLOSED), marks=marks, id=f"jit-{seed}"
         )

@@ -122,7 +122,9 @@ def test_modes_and_entropies(target):
     agree(xs.InverseGaussian(loc=large, concentration=2.0**-40).mode(), 2.0**-40 / 3, target)
     agree(xs.Beta(large, large).entropy(), mp.log(2 * mp.pi * mp.e / (8 * huge)) / 2, target)
     agree(xs.GeneralizedNormal(power=1.0, scale=large).entropy(), 1 + mp.log(2 * huge), target)
-    agree(xs.PowerLaw(exponent=large, low=0.0, high=1.0).entropy(), 1 - mp.log(huge), target)
+    # Its normalizer is 1 / exponent, which XLA needs to be a normal float.
+    steep = xs.PowerLaw(exponent=large / 4, low=0.0, high=1.0)
+    agree(steep.entropy(), 1 - mp.log(huge / 4), target)
 
 
 @each_target

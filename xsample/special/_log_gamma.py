@@ -66,8 +66,10 @@ def digamma_change(xp: Namespace, a: Array, step: Array) -> Array:
 
 def gamma_entropy(xp: Namespace, a: Array) -> Array:
     """Of Gamma(a): `a + log Gamma(a) + (1 - a) digamma(a)`."""
-    rest = _stirling(xp, a)[0] + (0.5 * math.log(2 * math.pi) - 1)
-    return rest + 1.5 * xp.log1p(a) - xp.log(a) + (1 - a) * slope_rest(xp, a)
+    error, slope = _stirling(xp, a)
+    # `(1 - a) * slope_rest`, without a reciprocal, which XLA would flush to zero.
+    product = (1 - a) * slope - 0.5 * ((1 - a) / (a + 1)) - (1 - a) / a
+    return error + (0.5 * math.log(2 * math.pi) - 1) + 1.5 * xp.log1p(a) - xp.log(a) + product
 
 
 def beta_entropy(xp: Namespace, a: Array, b: Array) -> Array:
