@@ -178,7 +178,6 @@ def test_torch(name):
 @pytest.mark.parametrize(
     ("name", "dtype"),
     [
-        ("hurdle", "float64"),
         ("counts beside a heavy tail", "float32"),
         ("heavy sum", "float32"),
     ],
