@@ -18,6 +18,7 @@ import torch
 from torch.utils import _pytree, backend_registration
 from torch.utils._python_dispatch import return_and_correct_aliasing
 
+from tests.targets import replanned
 from xsample import _fused
 from xsample._backends.numpy import HOST
 from xsample._backends.torch import _accelerators, _evaluate, _library, _operations
@@ -201,7 +202,7 @@ def strict_device(*, kernels=True, float64=True):
             (_evaluate, "_on_accelerator", _as_kernel),
             (_library, "_FULL_WIDTH_GENERATORS", generators),
         ]
-    with contextlib.ExitStack() as stack:
+    with replanned(stack := contextlib.ExitStack()):
         for change in changes:
             stack.enter_context(mock.patch.object(*change))
         yield _state.traffic

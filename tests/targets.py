@@ -16,6 +16,7 @@ import torch
 from xsample import _thresholds as thresholds
 from xsample._backends.jax._versions import enable_x64
 from xsample._backends.torch import _operations
+from xsample._call import flat, kept
 from xsample._fallback import Path
 
 
@@ -72,6 +73,23 @@ def _hasty_options():
     return hasty
 
 
+def forget_plans():
+    kept.by_value.clear()
+    for outline in list(flat.outlines.values()):
+        outline.plans.clear()
+
+
+@contextlib.contextmanager
+def replanned(patch):
+    """For a patch of something that plans and kept tables take to be fixed."""
+    with patch:
+        forget_plans()
+        try:
+            yield
+        finally:
+            forget_plans()
+
+
 def never_fused():
     return mock.patch.dict(os.environ, XSAMPLE_FUSED="0")
 
@@ -84,7 +102,7 @@ def always_in_blocks(size=24):
 
 def torch_operations():
     """Compute on CPU tensors as on an accelerator's: with torch's operations, reading no value."""
-    return mock.patch.object(_operations, "on_host", return_value=False)
+    return replanned(mock.patch.object(_operations, "on_host", return_value=False))
 
 
 @dataclass(frozen=True)

@@ -2,34 +2,26 @@
 
 from __future__ import annotations
 
-import copy
 import math
 import operator
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Never, NoReturn, Self
 
-from . import _pickles
 from ._array import Array, Namespace, Shape, shape_of
-from ._backends import compiling, is_symbolic
+from ._backends import Backend, is_symbolic
 from ._call import (
-    arguments,
     atoms,
     boundaries,
     default_quantile,
     methods,
-    outlines,
     pipeline,
     spelling,
     summaries,
-    traceability,
-    validation,
 )
 from ._call.integration import Integral, Integrand, integrate
 from ._call.options import BackendLike, Design, RngLike
-from ._call.traits import CONTINUOUS, INTEGERS, Traits, inherited
-from ._call.tree import flatten, holds_functions
+from ._call.traits import CONTINUOUS, INTEGERS, Route, Traits, inherited
 from ._call.truncation import Truncation
-from ._functions import closures
 from ._law import Law
 from ._numerics.floats import interior, next_below
 from ._probability import Probability
@@ -82,22 +74,14 @@ class Distribution(Law):
     """
 
     is_discrete = False
-    # If discrete: whether it computes in float64, and whether it takes float32 parameters even so.
-    _needs_float64, _keeps_float32 = True, False
     # In the copy that `_prepare` returns: one `Node`, with all that it built.
     _tables: Any = None
-    # Whether the constructor checked the whole tree, which cannot change.
-    _fully_validated = False
-    _flattened: pipeline.Flattened | None = None
-    # The closed forms that need none of what `_prepare` builds.
-    _unprepared_summaries: ClassVar[tuple[str, ...]] = ()
 
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        if isinstance(traits := vars(cls).get("_traits"), Traits) and "is_discrete" not in vars(
-            cls
-        ):
-            cls.is_discrete = traits.discrete
+    def __init_subclass__(cls, built_in: bool = False) -> None:
+        super().__init_subclass__(built_in)
+        cls._traceable, own = built_in or None, vars(cls)
+        if isinstance(own.get("_traits"), Traits) and "is_discrete" not in own:
+            cls.is_discrete = own["_traits"].discrete
 
     @property
     def _traits(self) -> Traits:
@@ -106,27 +90,6 @@ class Distribution(Law):
             return CONTINUOUS
         children = [child._traits for child in self._children() if isinstance(child, Distribution)]
         return INTEGERS._replace(bounded=inherited(children).bounded) if children else INTEGERS
-
-    def __init__(self, **fields: Any) -> None:
-        eager = not compiling()
-        if eager and outlines.fill(self, fields):
-            return
-        given = arguments.convert(self, fields)
-        self._store(fields)
-        if given:
-            arguments.pair_axes(self, given)
-        batch_shape = validation.checked_batch_shape(self)
-        if not (self._traceable or traceability.is_traceable(self)):
-            self._store(fields | {"_formulas": type(self)})  # a function, to `holds_functions`
-        flattened = pipeline.Flattened.make(self, batch_shape)
-        validated, fully = validation.validate(self, flattened.leaves)
-        object.__setattr__(self, "_flattened", flattened)
-        object.__setattr__(self, "_validated", validated)
-        object.__setattr__(self, "_fully_validated", fully)
-        if given:
-            arguments.follow_lists(self, given)
-        elif eager:
-            outlines.remember(self, flattened)
 
     def sample(
         self,
@@ -159,7 +122,7 @@ class Distribution(Law):
         """
         if misplaced or misspelled:
             spelling.refuse_draw(misplaced, misspelled)
-        return pipeline.sample(self, _as_shape(shape), rng, backend, dtype, device, method)[0]
+        return pipeline.sample(self, as_shape(shape), rng, (backend, dtype, device), method, False)
 
     def sample_and_logpdf(
         self,
@@ -184,9 +147,7 @@ class Distribution(Law):
         """
         if misplaced or misspelled:
             spelling.refuse_draw(misplaced, misspelled)
-        options = _as_shape(shape), rng, backend, dtype, device, method
-        draws, log_density = pipeline.sample(self, *options, with_logpdf=True)
-        return draws, log_density
+        return pipeline.sample(self, as_shape(shape), rng, (backend, dtype, device), method, True)
 
     def icdf(self, p: Array) -> Array:
         """The quantile: the least `x` with `cdf(x) >= p`, for `p` in [0, 1]. SciPy's `ppf`.
@@ -258,7 +219,7 @@ class Distribution(Law):
         >>> xs.Uniform(0.0, 4.0).pdf([1.0, 5.0])
         array([0.25, 0.  ])
         """
-        self._require(False, "pdf", "pmf")
+        _require(self, False, "pdf", "pmf")
         return pipeline.evaluate(self, methods.DENSITY, "pdf", x)
 
     def logpdf(self, x: Array) -> Array:
@@ -267,7 +228,7 @@ class Distribution(Law):
         >>> xs.Exponential().logpdf([2.0, -1.0])
         array([ -2., -inf])
         """
-        self._require(False, "logpdf", "logpmf")
+        _require(self, False, "logpdf", "logpmf")
         return pipeline.evaluate(self, methods.DENSITY, "logpdf", x)
 
     def pmf(self, k: Array) -> Array:
@@ -276,7 +237,7 @@ class Distribution(Law):
         >>> xs.Binomial(2, 0.5).pmf([0, 1, 3]).round(6)
         array([0.25, 0.5 , 0.  ])
         """
-        self._require(True, "pmf", "pdf")
+        _require(self, True, "pmf", "pdf")
         return pipeline.evaluate(self, methods.DENSITY, "pdf", k)
 
     def logpmf(self, k: Array) -> Array:
@@ -285,14 +246,8 @@ class Distribution(Law):
         >>> xs.Poisson(2.0).logpmf([0, -1]).round(6)
         array([ -2., -inf])
         """
-        self._require(True, "logpmf", "logpdf")
+        _require(self, True, "logpmf", "logpdf")
         return pipeline.evaluate(self, methods.DENSITY, "logpdf", k)
-
-    def _require(self, discrete: bool, asked: str, right: str) -> None:
-        if self.is_discrete != discrete:
-            kind = "discrete" if self.is_discrete else "continuous"
-            family = type(self).__name__
-            raise _WrongKindError(f"{family} is {kind} and has no {asked}: use {right}")
 
     def support(self) -> tuple[Array, Array]:
         """The ends `(low, high)` of the support, which may be infinite. As in SciPy.
@@ -369,23 +324,6 @@ class Distribution(Law):
         0.08331547
         """
         return summaries.expect(self, f)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _pickles.reduce(self)
-
-    def __copy__(self) -> Distribution:
-        return self
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Distribution:
-        if not holds_functions(flatten(self)[0]):
-            restore, stored, state = copy.deepcopy(self.__reduce__(), memo)
-            vars(new := restore(*stored)).update(state or {})
-            return new
-        # Nothing is checked, since its functions may be those of a model that is half copied.
-        new = memo[id(self)] = object.__new__(type(self))
-        state = {name: x for name, x in vars(self).items() if name not in ("_flattened", "_layout")}
-        vars(new).update(closures.deep_copy(state, memo))
-        return new
 
     if not TYPE_CHECKING:
 
@@ -511,9 +449,13 @@ class Distribution(Law):
 
     # Tables
 
-    def _serving(self, method: methods.Method, form: str) -> Distribution:
-        """Itself; or for one kind of public call, a copy that builds only the tables for that."""
-        return self
+    def _route(self, xp: Backend, purpose: str, size: int | None) -> Route | None:
+        """A family that can stand in for this one in a whole public call, and needs fewer tables.
+
+        `purpose` is "draw", "pdf", "logpdf" or the name of a summary. `size` is the number of
+        results, or None unless the call runs in our own kernels. See `plan` for what it may use.
+        """
+        return None
 
     def _prepare(self, xp: Namespace, draws: int) -> Distribution:
         """The same distribution with its tables built, once per call; the children's already are.
@@ -544,7 +486,15 @@ class Distribution(Law):
         return self._map_children(lambda child: child._prepared(xp, draws))._prepare(xp, draws)
 
 
-def _as_shape(shape: Any) -> Shape:
+def _require(d: Distribution, discrete: bool, asked: str, right: str) -> None:
+    if d.is_discrete != discrete:
+        kind = "discrete" if d.is_discrete else "continuous"
+        raise _WrongKindError(f"{type(d).__name__} is {kind} and has no {asked}: use {right}")
+
+
+def as_shape(shape: Any) -> Shape:
+    if type(shape) is tuple and not shape:
+        return shape
     if type(shape) is int and shape >= 0:
         return (shape,)
     sizes = shape

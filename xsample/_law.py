@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
-from . import _inheritance
+import numpy as np
+
+from . import _inheritance, _pickles
 from ._array import Array
 from ._call import spelling
+from ._call.construction import construct
 from ._call.pytree import Pytree
+from ._call.tree import flatten, holds_functions
+from ._functions import closures
 
 
 class Law(Pytree):
@@ -19,18 +25,39 @@ class Law(Pytree):
     # The names of the hooks for which the family has something other than the default.
     _writes: ClassVar[frozenset[str]] = frozenset()
     # Whether proxy arrays can follow the family's formulas, or None if they are yet to be tried.
-    _traceable: ClassVar[bool | None] = None
+    _traceable: ClassVar[bool | None] = True
     # Whether `_violations` runs the children's formulas, and so must wait until they can be read.
     _constraints_need_children = False
-    # The parameters that the constructor checked, and that cannot change.
-    _validated: tuple[str, ...] = ()
 
     def __init_subclass__(cls, built_in: bool = False) -> None:
         super().__init_subclass__()
-        cls._built_in, cls._traceable = cls if built_in else cls._built_in, built_in or None
+        cls._built_in = cls if built_in else cls._built_in
         cls._writes = _inheritance.settle(cls, next(c for c in cls.__mro__ if Law in c.__bases__))
         if "__init__" in vars(cls):
             cls.__init__ = spelling.as_constructor(cls.__init__)  # type: ignore[method-assign]
+
+    def __init__(self, **fields: Any) -> None:
+        construct(self, fields)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _pickles.reduce(self)
+
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        if not holds_functions(flatten(self)[0]):
+            restore, stored, state = copy.deepcopy(self.__reduce__(), memo)
+            vars(new := restore(*stored)).update(state or {})
+            return new
+        # Nothing is checked, since its functions may be those of a model that is half copied.
+        new = memo[id(self)] = object.__new__(type(self))
+        state = {name: x for name, x in vars(self).items() if name not in ("_flat", "_layout")}
+        vars(new).update(closures.deep_copy(state, memo))
+        for name in self._parameters.keys() & state:
+            if isinstance(state[name], np.ndarray):
+                vars(new)[name] = state[name]  # which is read-only
+        return new
 
     def _violations(self, xp: Any) -> Iterator[tuple[Array, str]]:
         """Where parameters that are each in their domain fail together, and what was expected.

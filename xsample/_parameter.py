@@ -49,6 +49,9 @@ class Parameter:
         # JAX without x64 refuses a large Python integer.
         self.low, self.high = float(self.low), float(self.high)
         self.integer, self.table, self.label = integer, table, label
+        # The least and greatest floats between the ends.
+        self.least = self.low if self.low_included else math.nextafter(self.low, math.inf)
+        self.greatest = self.high if self.high_included else math.nextafter(self.high, -math.inf)
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name, self.label = name, self.label or name
@@ -62,7 +65,8 @@ class Parameter:
         # a list of tensors, which may have changed, or not given at all.
         if instance is None:
             return self
-        return instance._restacked(self.name) if instance._lists else None
+        lists = instance._lists
+        return lists[self.name].read() if lists and self.name in lists else None
 
     def spans(self, x: Array) -> Array:
         """Whether `x`, a number or an array, is between the ends.
@@ -98,3 +102,10 @@ class Parameter:
             "[0, inf)": "non-negative and finite",
         }.get(interval, f"in {interval}")
         return f"a whole number, {words}" if self.integer else words
+
+
+class Masses(Parameter):
+    """A table of weights or their logs, in each row of which some are above the `void` value."""
+
+    def __init__(self, void: float = 0.0) -> None:
+        super().__init__(at_least=void, table=True)

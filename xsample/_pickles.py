@@ -15,24 +15,24 @@ from ._backends.numpy import is_untyped
 from ._parameter import NO_HIGH, NO_LOW, is_absent
 
 if TYPE_CHECKING:
-    from ._distribution import Distribution
+    from ._law import Law
 
 FORMAT = 1
-_REBUILT = (
-    *("_axes", "_fields", "_flattened", "_fully_validated", "_layout", "_lists", "_restacks"),
-    *("_traits", "_validated"),
-)
+_REBUILT: tuple[str, ...] = ("_axes", "_fields", "_flat", "_layout", "_lists", "_traits")
+_REBUILT += ("_for_", "_for_pdf", "_for_logpdf")  # which a `Categorical` once stored
 
 
-def extra_state(d: Distribution) -> dict[str, Any]:
+def extra_state(d: Law) -> dict[str, Any]:
     """What a subclass has set besides its fields."""
     return {name: x for name, x in vars(d).items() if name not in (*_REBUILT, *d._fields)}
 
 
-def reduce(d: Distribution) -> tuple[Any, ...]:
+def reduce(d: Law) -> tuple[Any, ...]:
     cls = type(d)
     public = getattr(importlib.import_module(__package__), cls.__name__, None) is cls
-    fields = {name: x.tolist() if is_untyped(x) else x for name, x in d._as_given().items()}
+    lists = d._lists or {}
+    fields = {name: lists[name].items if name in lists else getattr(d, name) for name in d._fields}
+    fields = {name: x.tolist() if is_untyped(x) else x for name, x in fields.items()}
     absent = tuple([name for name, x in fields.items() if is_absent(x)])
     stored = FORMAT, cls.__name__ if public else cls, fields, absent
     return restore, stored, extra_state(d) or None
@@ -40,7 +40,7 @@ def reduce(d: Distribution) -> tuple[Any, ...]:
 
 def restore(
     version: int, family: Any, fields: dict[str, Any], absent: tuple[str, ...] | None = None
-) -> Distribution:
+) -> Law:
     package = importlib.import_module(__package__)
     if version > FORMAT:
         raise ValueError(f"this pickle has format {version}: it needs a newer xsample")

@@ -4,6 +4,9 @@ A size is *tuned* by timing, *derived* from something else, or *frozen* because 
 To move a tuned size may change the last digits of results, but not their accuracy.
 """
 
+# Up to this many values are checked sooner as a Python list than as an array. Tuned.
+MOST_LISTED = 32
+
 # Uniforms
 
 # A generator gives 64 bits to each of fewer draws than this, and to more, one key of the stream.
@@ -14,12 +17,17 @@ FEW_DESIGN_ROWS = 16
 
 # Tables
 
+# A kept table of counts is built again as it is asked for more quantiles, up to this many. Tuned.
+MOST_COUNTED_QUANTILES = 2**23
+# Rows of up to this many masses are added up within the kernel that reads them, if it reads no more
+# than so many entries in all, or each row once or twice. Tuned.
+SHORT_ROW, MOST_FOLDED_ENTRIES = 64, 2**14
 # The quantiles of each parameter set that pay for a table of a family that writes only its CDF.
 # Tuned.
 POLYNOMIAL_TABLE_FROM = 2**16
-# The quantiles of each shape that pay for a gamma's or beta's coarse table, and for its fine one.
-# Tuned.
-COARSE_LINK_TABLE_FROM, LINK_TABLE_FROM = 2**12, 2**15
+# The quantiles of each shape that pay for a gamma's or beta's table, if every node is solved for.
+# An eighth as many pay for one whose nodes are interpolated. Tuned.
+LINK_TABLE_FROM = 2**15
 # A table of counts takes the time of this many searches for a quantile, and of one more for each
 # mass. Tuned.
 COUNT_TABLE_FROM = 2**9

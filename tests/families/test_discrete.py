@@ -19,7 +19,7 @@ from xsample._call import steps
 from xsample._numerics import counts as roots_of_counts
 
 from ..battery.discrete_cases import binomial, negative_binomial, poisson
-from ..targets import Target, to_numpy
+from ..targets import Target, replanned, to_numpy
 
 HARD_CASES = [
     (xs.Binomial, (10000, 2.0**-15), "iccdf", 2.0**-66, 14),
@@ -289,7 +289,7 @@ def test_without_float64_counts_stop_at_2_to_the_24():
     tails = np.linspace(0.013, 0.97, 50, dtype=np.float32)
     laws = (xs.Poisson(3.5), xs.Binomial(300, 0.25), xs.Categorical([1, 0, 2]), xs.Geometric(0.25))
     true = [d.icdf(tails) for d in laws]
-    with mock.patch.object(NumpyBackend, "widened", lambda xp: xp):
+    with replanned(mock.patch.object(NumpyBackend, "widened", lambda xp: xp)):
         for d, k in zip(laws, true, strict=True):
             np.testing.assert_array_equal(d.icdf(tails), k)
             np.testing.assert_array_equal(d.icdf(d.cdf(k.astype(np.float32))), k)

@@ -3,7 +3,6 @@
 The solver, which test_gamma_accuracy.py holds to mpmath, is the reference here.
 """
 
-import contextlib
 from unittest import mock
 
 import jax
@@ -13,11 +12,10 @@ import torch
 
 import xsample as xs
 from xsample import _thresholds as thresholds
-from xsample._call import kept
 from xsample._families.gamma import _table
 
 from ..battery.test_values import assert_within
-from ..targets import Target, to_numpy
+from ..targets import Target, forget_plans, replanned, to_numpy
 
 SIZES = [2.0**-20, 2.0**-7, 0.375, 1.0, 2.5, 60.0, 2.0**27]
 LAWS = [(family, [SIZES]) for family in (xs.Gamma, xs.StudentT)] + [
@@ -39,18 +37,12 @@ LAWS = [(family, [SIZES]) for family in (xs.Gamma, xs.StudentT)] + [
 DRAWS = thresholds.LINK_TABLE_FROM
 
 
-@contextlib.contextmanager
 def tables(wanted):
-    with (
-        mock.patch.object(thresholds, "COARSE_LINK_TABLE_FROM", 1 if wanted else 2**62),
-        mock.patch.object(thresholds, "LINK_TABLE_FROM", 1 if wanted == "fine" else 2**62),
-        mock.patch.object(kept, "_by_value", {}),
-    ):
-        yield
+    return replanned(mock.patch.object(thresholds, "LINK_TABLE_FROM", 1 if wanted else 2**62))
 
 
-def test_a_table_is_built_only_where_it_pays_and_only_once(monkeypatch):
-    monkeypatch.setattr(kept, "_by_value", {})
+def test_a_table_is_built_only_where_it_pays_and_only_once():
+    forget_plans()
     with mock.patch.object(_table.LinkTable, "_assemble", wraps=_table.LinkTable._assemble) as made:
         xs.Gamma(2.0).sample(511, rng=0)
         xs.Gamma([2.0, 3.0]).sample(1000, rng=0)
@@ -65,12 +57,8 @@ def test_a_table_is_built_only_where_it_pays_and_only_once(monkeypatch):
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.parametrize("method", ["icdf", "iccdf"])
-@pytest.mark.parametrize(
-    ("family", "shapes", "table"),
-    [(*law, "fine") for law in LAWS] + [(*law, "coarse") for law in LAWS[-2:]],
-    ids=lambda x: getattr(x, "__name__", x if isinstance(x, str) else ""),
-)
-def test_values_and_slopes(family, shapes, table, method, dtype):
+@pytest.mark.parametrize(("family", "shapes"), LAWS, ids=lambda x: getattr(x, "__name__", ""))
+def test_values_and_slopes(family, shapes, method, dtype):
     target, rng = Target("torch", dtype), np.random.default_rng(0)
     depths = np.concatenate([rng.uniform(0, 16, 300), rng.uniform(0, -np.log(target.tiny), 100)])
     levels = np.concatenate([rng.random(300), np.exp(-depths), [0.5, target.tiny]])
@@ -93,7 +81,7 @@ def test_values_and_slopes(family, shapes, table, method, dtype):
 
     with tables(False):
         true, slopes = quantiles(Target("torch", "float64"), range(len(shapes) + 1))
-    with tables(table):
+    with tables(True):
         found, found_slopes = quantiles(target, range(len(shapes)))
     with np.errstate(all="ignore"):
         moved = np.abs(slopes[:-1] * np.array(shapes)[:, None]).sum(0)

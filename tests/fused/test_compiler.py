@@ -21,7 +21,7 @@ x86 = pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="
 def module(expression, declaration=""):
     """A kernel that stores `expression` of the four doubles `%x`, in their place."""
     return f"""
-        define void @kernel(i64 %begin, i64 %end, i64 %stride, i64 %size, ptr %slots) #0 {{
+        define void @kernel(ptr %slots) #0 {{
           %data = load ptr, ptr %slots, align 1
           %x = load <4 x double>, ptr %data, align 8
           %y = {expression}
@@ -45,7 +45,7 @@ def calling(intrinsic, *operands):
 
 def result(kernel):
     x = np.arange(4.0)
-    kernel(0, 4, 4, 4, np.int64(x.ctypes.data).tobytes())
+    kernel(np.int64(x.ctypes.data).tobytes())
     return x.tolist()
 
 

@@ -12,7 +12,7 @@ import pytest
 import torch
 
 import xsample as xs
-from xsample._call import kept
+from xsample._call import construction, flat, kept
 from xsample._call.pipeline import apply_function
 from xsample._fused import _cache, _compiler, _disk, _launch, _threads
 
@@ -79,7 +79,8 @@ def forget():
     _cache.traces.clear()
     _launch.compiled.cache_clear()
     _compiler._recent.clear()
-    kept._by_value.clear()
+    for store in (kept.by_value, flat.outlines, construction.precedents):
+        store.clear()
 
 
 @pytest.mark.parametrize("backend", [np.asarray, torch.from_numpy], ids=["numpy", "torch"])
@@ -156,13 +157,13 @@ def test_a_closure_is_read_in_each_call():
 
 
 def test_what_is_kept_is_bounded(monkeypatch):
-    monkeypatch.setattr(_cache, "_MOST_TRACES", 8)
-    monkeypatch.setattr(kept, "_MOST_BYTES_BY_VALUE", 2**19)
+    monkeypatch.setattr(_cache.traces, "most", 8)
+    monkeypatch.setattr(kept.by_value, "most_bytes", 2**19)
     forget()
     for n in range(2, 20):
         xs.Normal().sample((2, 2 * n + 1), rng=0, method="antithetic")
         xs.Gamma(float(n)).sample(5000, rng=0)
-    assert len(_cache.traces) <= 8 and 0 < len(kept._by_value) <= 4
+    assert len(_cache.traces) <= 8 and 0 < len(kept.by_value) <= 4
 
 
 def test_a_large_call_works_on_its_few_parameters_first():

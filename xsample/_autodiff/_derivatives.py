@@ -18,25 +18,8 @@ class Term(NamedTuple):
 
 def with_derivatives(formula: Formula, positions: tuple[int, ...]) -> Formula:
     """A formula for the results, and their derivatives in the arguments at `positions`."""
-    return _derived(_differentiate, formula, positions)
-
-
-def weighted_derivatives(formula: Formula, positions: tuple[int, ...]) -> Formula:
-    """By position, `args[-1] * d formula / d args[position]`: for one result and no tables."""
-    return _derived(_weigh, formula, positions)
-
-
-def _derived(function: Any, formula: Formula, positions: tuple[int, ...]) -> Formula:
     inner, options, tables, counter, pure = formula
-    return Formula(function, (inner, options, tables, positions), tables, counter, pure)
-
-
-def _weigh(xp: Namespace, options: Any, counter: Counter | None, args: Sequence[Array]) -> Arrays:
-    _, terms = split_derivatives(_differentiate(xp, options, counter, args[:-1]))
-    derivatives = {term.position: term.derivative for term in terms}
-    return {
-        p: derivatives[p] * args[-1] if p in derivatives else xp.array(0.0) for p in options[-1]
-    }
+    return Formula(_differentiate, (inner, options, tables, positions), tables, counter, pure)
 
 
 def _differentiate(

@@ -17,14 +17,14 @@ from .uncompiled import compiling as compiling
 from .uncompiled import eagerly as eagerly
 from .uncompiled import is_exported_size as is_exported_size
 from .uncompiled import is_symbolic as is_symbolic
-from .uncompiled import within_compiled_function
+from .uncompiled import within_compiled_function as within_compiled_function
 
 _NUMBERS, _ON_HOST = (float, int, bool), (np.ndarray, np.generic)
 
 
 def breaks_graph(xp: Backend) -> bool:
     """Whether `torch.compile` has met a call on NumPy, which must then be made `eagerly`."""
-    return xp.library is NUMPY and within_compiled_function()
+    return within_compiled_function() and xp.library is NUMPY
 
 
 def library_named(backend: Any) -> Library:
@@ -88,6 +88,17 @@ def _find_library(x: object) -> Library | None:
     return None
 
 
+def kind_of(x: Any) -> Any:
+    """All that a plan may depend on in a number or an array."""
+    if (describe := _describers.get(type(x))) is None:
+        library = NUMPY if isinstance(x, np.ndarray) else library_of(x)
+        describe = _describers[type(x)] = type if library is None else library.kind_of
+    return describe(x)
+
+
+_describers: dict[type, Any] = {}
+
+
 def to_host(x: Array) -> Array | None:
     """`x` as a number or NumPy array, or None if it is traced or on an accelerator."""
     library = library_of(x)
@@ -122,6 +133,8 @@ def resolve(
     rng: Any = None,
 ) -> tuple[Backend, str]:
     """The namespace in which to compute on `values`, and the name of the result's float type."""
+    if isinstance(backend, Backend):
+        return backend, dtype
     own = [value for value in values if type(value) not in _NUMBERS]
     if not own and backend is dtype is device is None and library_of(rng) is None:
         return HOST["float64"], "float64"

@@ -19,8 +19,8 @@ OLDEST = {
 def require(module: str, extra: str, purpose: str) -> Any:
     """The module, or an error that says whether it is missing, too old or broken."""
     package = module.partition(".")[0]
-    _check_version(package, _imported(package, extra, purpose), purpose)
-    return _imported(module, extra, purpose)
+    _check_version(package, found := _imported(package, extra, purpose), purpose)
+    return found if module == package else _imported(module, extra, purpose)
 
 
 def _imported(module: str, extra: str, purpose: str) -> Any:

@@ -13,11 +13,16 @@ from . import compiling, library_of, modes
 from .callable_arrays import CallableValue
 from .numpy import NUMPY, untyped
 
-_LARGEST = int(sys.float_info.max)
+_LARGEST, _DOUBLE = int(sys.float_info.max), np.dtype(np.float64)
 
 
 def as_input(x: Any, what: str, *, copy: bool = False) -> Array:
-    """A Python number, a NumPy array of reals, or a framework's array as it is."""
+    """A Python number, a NumPy array of reals, or a framework's array as it is.
+
+    A `copy` is read-only.
+    """
+    if type(x) is np.ndarray and not compiling() and x.dtype is _DOUBLE:  # the usual case, sooner
+        return _frozen(x.copy()) if copy else x
     if is_number(x):
         if type(x) is int and not compiling() and abs(x) > _LARGEST:
             raise ValueError(f"{what} is too large for a float")
@@ -53,7 +58,24 @@ def as_input(x: Any, what: str, *, copy: bool = False) -> Array:
     elif copy:
         array = array.copy()
     # Only an array has a type of its own: a list of numbers takes that of its company.
-    return untyped(array) if isinstance(x, (list, tuple, range, numbers.Rational)) else array
+    array = untyped(array) if isinstance(x, (list, tuple, range, numbers.Rational)) else array
+    return _frozen(array) if copy else array
+
+
+def _frozen(array: Array) -> Array:
+    """A copy that we keep. Tables that are derived from it are kept too, so it must not change."""
+    array.setflags(False)
+    return array
+
+
+class Restacked:
+    """A list of tensors as a parameter. Each reading has their current values, and a new graph."""
+
+    def __init__(self, items: tuple[Any, ...]) -> None:
+        self.items = items
+
+    def read(self) -> Array:
+        return as_input(self.items, "a list")
 
 
 def lasting_copy(x: Any) -> Any:

@@ -2,15 +2,19 @@
 
 import math
 import os
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import _fused
+from .. import _thresholds as thresholds
 from .._array import Array, Arrays, Formula, Shape, State, Step
 from .._array.plain import PlainNamespace
-from .protocol import Backend, Library, Program
+from .._fused._availability import has_compiler
+from .protocol import Backend, Library, Program, Replay
+
+_INT64 = np.dtype(np.int64)
 
 
 def untyped(x: Array) -> Array:
@@ -52,11 +56,21 @@ class NumpyBackend(PlainNamespace, Backend):
     def elementwise(self, formula: Formula, args: Sequence[Array]) -> Arrays:
         return _fused.evaluate(self, formula, args)
 
+    def has_kernels(self) -> bool:
+        return has_compiler()
+
+    def takes(self, x: Array, dtype: Any) -> bool:
+        return x.dtype == dtype
+
+    def replay(self, formula: Formula, args: Sequence[Array], smooth: bool) -> Replay | None:
+        return _fused.replay(self, formula, args)
+
     def finish(self, x: Array, shape: Shape, dtype: str | None) -> Array:
         if dtype is not None:
             with np.errstate(all="ignore"):
                 x = x.astype(self.library.dtype(dtype))
-        x = x if x.shape == shape else super().finish(x, shape, None)
+        if x.shape != shape:
+            x = super().finish(x, shape, None)
         return x if shape else x[()]
 
 
@@ -78,6 +92,12 @@ class NumpyLibrary(Library):
             raise ValueError(f"NumPy has no device {device!r}: choose backend='jax' or 'torch'")
         return HOST[dtype]
 
+    def probe(self, device: Any, values: Sequence[Any]) -> Callable[[], Hashable]:
+        return super().probe(device, values) if self.lazy else has_compiler
+
+    def kind_of(self, x: Array) -> Hashable:
+        return type(x), (dtype := x.dtype), dtype.metadata is None, x.ndim, x.size.bit_length()
+
     def dtype(self, name: str) -> Any:
         if name == "bfloat16":
             raise TypeError("NumPy has no bfloat16: choose backend='jax' or 'torch'")
@@ -95,15 +115,27 @@ class NumpyLibrary(Library):
     def to_host(self, x: Array) -> Array:
         return x
 
+    def extremes(self, x: Array) -> tuple[float, float] | None:
+        if x.size > thresholds.MOST_LISTED:
+            return float(np.minimum.reduce(x, None)), float(np.maximum.reduce(x, None))
+        return extremes_of((x if x.ndim == 1 else x.ravel()).tolist())
+
     def random_bits(self, generator: Any, shape: Shape, xp: Backend) -> Array:
-        if generator is None:
-            return np.frombuffer(os.urandom(8 * math.prod(shape)), np.int64).reshape(shape)
-        if not isinstance(generator, np.random.Generator):
+        if type(generator) is not np.random.Generator:
+            if generator is None:
+                return np.frombuffer(os.urandom(8 * math.prod(shape)), np.int64).reshape(shape)
             generator = np.random.default_rng(generator)
-        if type(generator.bit_generator) is np.random.PCG64:
+        if type(source := generator.bit_generator) is np.random.PCG64:
             # The same bits as below, sooner. Not every generator's raw words are 64 bits wide.
-            return generator.bit_generator.random_raw(shape).view(np.int64)
+            if shape:
+                return source.random_raw(shape).view(_INT64)
+            return _INT64.type((source.random_raw() ^ 2**63) - 2**63)
         return generator.integers(0, 2**64, shape, np.uint64).view(np.int64)
+
+
+def extremes_of(values: list[float]) -> tuple[float, float] | None:
+    """None if there are none, or there may be a NaN."""
+    return (min(values), max(values)) if values and not math.isnan(sum(values)) else None
 
 
 NUMPY = NumpyLibrary()

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
-from .._array import Array, Namespace, Shape
+from .._array import Array, Arrays, Formula, Namespace, Shape
+
+# Runs a kernel on arrays and numbers, for results of a shape.
+Replay: TypeAlias = Callable[[list[Any], Shape], Arrays]
 
 
 class Program(NamedTuple):
@@ -28,6 +31,17 @@ class Backend(Namespace):
     library: Library
     # Whether a call with many quantiles to find should first build a table of them.
     tabulates_quantiles = True
+    # Whether each of its operations is a launch on a device.
+    is_accelerator = False
+
+    def _place(self) -> Any:
+        return type(self), self.library, self.precision.name, self.device
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Backend) and self._place() == other._place()
+
+    def __hash__(self) -> int:
+        return hash(self._place())
 
     def convert(self, x: Any, dtype: Any = None) -> Array:
         """A number, NumPy array or own array, on this device, in `dtype` or the working type."""
@@ -45,7 +59,7 @@ class Backend(Namespace):
         """The namespace for a call of one formula, on a distribution with these parameters."""
         return self
 
-    def keeping_place(self) -> Hashable | None:
+    def keeping_place(self) -> Any | None:
         """Which later calls can use arrays that are made now, as a key. None if none can."""
         return None
 
@@ -56,6 +70,25 @@ class Backend(Namespace):
     def run(self, program: Program, shape: Shape, args: Sequence[Array]) -> Array:
         """`program(self, shape, args)`, compiled if the library compiles."""
         return program(self, shape, args)
+
+    def has_kernels(self) -> bool:
+        """Whether its formulas run in kernels that we compile."""
+        return False
+
+    def takes(self, x: Array, dtype: Any) -> bool:
+        """Whether a kernel that reads `dtype` can be given `x` as it is."""
+        return False
+
+    def replay(self, formula: Formula, args: Sequence[Array], smooth: bool) -> Replay | None:
+        """A short way to the results of `formula`, for other arguments like `args`.
+
+        Unless the result is `smooth`, it has no derivatives.
+        """
+        return None
+
+    def is_differentiated(self, x: Array) -> bool:
+        """Only if it has kernels: whether a derivative in `x` may be asked for."""
+        return False
 
     def compiled_once(self, function: Callable[..., Array]) -> Callable[..., Array]:
         """A long computation that cannot be kept, in the form in which it runs soonest."""
@@ -88,6 +121,14 @@ class Library:
     def backend(self, dtype: str, device: Any, arrays: Sequence[Array]) -> Backend:
         """The namespace for float32 or float64 on `device`, or else where `arrays` live."""
         raise NotImplementedError
+
+    def probe(self, device: Any, values: Sequence[Any]) -> Callable[[], Hashable]:
+        """Reads the switches on which a call's plan depends. It gives None if none can be kept."""
+        return lambda: None
+
+    def kind_of(self, x: Array) -> Hashable:
+        """All that a plan may depend on in an array. No other library's arrays share it."""
+        return self.name
 
     def dtype(self, name: str) -> Any:
         """The library's object for a float type, or an error if it has none."""

@@ -1,92 +1,84 @@
 """Tables that are kept between calls.
 
 A distribution whose parameters are host data cannot change, so it is prepared once, with NumPy.
-What is built depends on the call alone, never on what happens to be kept, so no bit can change.
 """
 
 from __future__ import annotations
 
-import math
 import struct
 from collections.abc import Hashable
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._array import Array, is_number
-from .._backends import library_of
+from .. import _thresholds as thresholds
+from .._backends import Backend
 from .._backends.numpy import HOST
-from .._backends.protocol import Backend
-from .tree import Structure, flatten, table_positions, unflatten
+from .._store import Store
+from .flat import Flat, outline_of
+from .tree import Structure, flatten, unflatten
 
 # A distribution with arrays keeps so many sets of tables, and they go when it does.
 _MOST_OF_ONE = 4
 # Those with numbers and short arrays are found by value: a loop may construct its own in each turn.
-_MOST_BY_VALUE, _MOST_BYTES_BY_VALUE, _SHORT = 256, 2**26, 32
+_SHORT = 32
+by_value: Store[Hashable, Prepared] = Store(256, most_bytes=2**26)
 
-_by_value: dict[Hashable, Prepared] = {}
+
+class Prepared(Flat):
+    """The flat form of a tree with its tables."""
+
+    # How many quantiles its tables were built for, and how many it has been asked for.
+    built_for: int
+    asked: int
+
+    def is_outgrown(self, quantiles: int) -> bool:
+        self.asked += quantiles
+        return 0 < 4 * self.built_for <= min(self.asked, thresholds.MOST_COUNTED_QUANTILES)
 
 
-class Prepared(NamedTuple):
-    structure: Structure
-    leaves: list[Array]
-    tables: tuple[int, ...]
-    size: int  # in bytes
+def rounded(quantiles: int) -> int:
+    """A kept table serves many calls, so it is built as if for the next power of 8 in quantiles."""
+    return quantiles and 8 ** -(-quantiles.bit_length() // 3)
 
 
 def prepared(
-    xp: Backend, structure: Structure, leaves: list[Array], own: dict[Any, Prepared], quantiles: int
-) -> Prepared | None:
-    """The tree with its tables, as arrays of `xp`; or None if they cannot be kept.
-
-    `own` is the distribution's own store.
-    """
-    if (place := xp.keeping_place()) is None:
-        return None
-    # A kept table serves many calls, so it is built as if for the next power of 8 in quantiles.
-    quantiles = quantiles and 8 ** -(-quantiles.bit_length() // 3)
-    if (found := own.get((place, quantiles))) is not None:
-        return found
-    if any(map(library_of, leaves)):
-        return None
-    if all(map(is_number, leaves)):
-        values = struct.pack(f"{len(leaves)}d", *leaves)
-        return _by_its_value(xp, structure, leaves, quantiles, (place, values))
-    arrays = list(map(np.asarray, leaves))
-    if all(x.size <= _SHORT and x.dtype.kind != "O" for x in arrays):
-        contents = [(x.dtype.char, x.shape, x.tobytes()) for x in arrays]
-        found = _by_its_value(xp, structure, leaves, quantiles, (place, *contents))
-    else:
-        found = _prepare(xp, structure, leaves, quantiles)
-    own[place, quantiles] = found
-    _trim(own, _MOST_OF_ONE, math.inf)
-    return found
-
-
-def _by_its_value(
-    xp: Backend, structure: Structure, leaves: list[Array], quantiles: int, values: Hashable
+    xp: Backend, place: Hashable, flat: Flat, structure: Structure, quantiles: int, exact: bool
 ) -> Prepared:
-    if (found := _by_value.get(key := (values, quantiles, structure))) is None:
-        found = _by_value[key] = _prepare(xp, structure, leaves, quantiles)
-        _trim(_by_value, _MOST_BY_VALUE, _MOST_BYTES_BY_VALUE)
+    """`flat` in the shape of `structure`, with its tables as arrays of `xp`, which is at `place`.
+
+    A table of a continuous quantile changes last digits, so whether it is built depends on the call
+    alone. One that is `exact` changes nothing, and is built once it has been missed often enough.
+    """
+    count = bool(quantiles) if exact else (quantiles := rounded(quantiles))
+    key = place, count, structure[0]
+    own = flat.store(_MOST_OF_ONE) if flat.outline.arrays else {}
+    found = own.get(key) or by_value.get((key, flat.outline, _values(flat)))
+    if found is None or (exact and found.is_outgrown(quantiles)):
+        found, size = _prepare(xp, flat, structure, quantiles if found is None else found.asked)
+        if (values := _values(flat)) is not None:
+            by_value.put((key, flat.outline, values), found, size)
+    if flat.kept is not None and own.get(key) is not found:
+        flat.kept.put(key, found)
     return found
 
 
-def _prepare(xp: Backend, structure: Structure, leaves: list[Array], quantiles: int) -> Prepared:
+def _prepare(xp: Backend, flat: Flat, structure: Structure, quantiles: int) -> tuple[Prepared, int]:
+    """With its size in bytes."""
     host = HOST[xp.precision.name]
     with np.errstate(all="ignore"):
-        d = unflatten(structure, [host.convert(leaf) for leaf in leaves])
+        d = unflatten(structure, [host.convert(leaf) for leaf in flat.leaves])
         structure, leaves = flatten(d._prepared(host, quantiles))
-    size = sum(leaf.nbytes for leaf in leaves)
-    return Prepared(structure, [xp.kept(leaf) for leaf in leaves], table_positions(structure), size)
+    arrays = [xp.kept(leaf) for leaf in leaves]
+    made = Prepared(outline_of(structure, None, arrays), arrays, flat.batch_shape)
+    made.built_for = made.asked = quantiles
+    return made, sum([leaf.nbytes for leaf in leaves])
 
 
-def _trim(store: dict[Any, Prepared], most: int, most_bytes: float) -> None:
-    """Drops the oldest entries. Other threads may be doing the same."""
-    entries = list(store.items())
-    size = sum([entry.size for _, entry in entries])
-    for count, (key, entry) in enumerate(entries):
-        if len(entries) - count <= most and size <= most_bytes:
-            return
-        store.pop(key, None)
-        size -= entry.size
+def _values(flat: Flat) -> Hashable | None:
+    """The parameters as a key, if they are few."""
+    if not flat.outline.arrays:
+        return struct.pack(f"{len(flat.leaves)}d", *flat.leaves)
+    arrays = list(map(np.asarray, flat.leaves))
+    if any(x.size > _SHORT or x.dtype.kind == "O" for x in arrays):
+        return None
+    return tuple([(x.dtype.char, x.shape, x.tobytes()) for x in arrays])

@@ -1,68 +1,45 @@
-"""The course of a public call. For `sample`:
+"""The course of a call that works element by element. For `sample`:
 
-1. `resolve` picks the backend, and `_run` converts the parameters to its arrays.
+1. Its `Plan` is found, or made: the backend, the types, the checks, and whether it needs tables.
 2. `xp.run` runs `_apply`: at once on NumPy and torch, inside `jit` on JAX, and as one node of the
    graph under `torch.compile`.
 3. `_apply` builds any tables that are not `kept`, with the backend's whole-array operations.
 4. `xp.elementwise` runs `_formula`: as a compiled loop on NumPy arrays and CPU tensors, in chunks
    on Dask, and in the library's own operations elsewhere. It is one operation to autodiff.
 5. `_formula` makes each element's uniform from its index, and inverts it.
+
+If step 3 has nothing to do, later calls go from the plan straight to the kernel of step 5.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .. import _fallback
+from .. import _thresholds as thresholds
 from .._array import Array, Arrays, Counter, Formula, Namespace, Shape, broadcast_shapes, shape_of
-from .._backends import (
-    Backend,
-    Program,
-    breaks_graph,
-    compiling,
-    eagerly,
-    library_of,
-    resolve,
-    to_host,
-)
+from .._backends import Backend, Program, compiling, kind_of, library_of, to_host
 from .._backends.inputs import as_input
 from .._fallback import Path
-from .._random import design, rng_array, uniform_source
-from .._random._source import Uniforms
-from . import kept, labels, steps, validation
+from .._random import design, uniform_source
+from .._random._source import Reader, Uniforms
+from . import kept, labels, plan, steps, validation
+from .flat import Flat, flat_of
 from .methods import DENSITY, DRAW, LOGPDF_OF_DRAW, Method
-from .tree import Structure, flatten, holds_functions, table_positions, unflatten
+from .plan import Plan
+from .traceability import is_built_in
+from .tree import Node, Structure, flatten, holds_functions, table_positions, unflatten
 from .validation import Pending
 
 if TYPE_CHECKING:
     from .._distribution import Distribution
 
-
-class Flattened(NamedTuple):
-    """What every call needs to know of a distribution."""
-
-    structure: Structure
-    leaves: list[Array]
-    batch_shape: Shape
-    pure: bool  # it holds no user's function
-    direct: bool  # it is pure, and has no work to do before its formula
-    kept: dict[Any, kept.Prepared]  # its tables, if they can be kept between calls
-
-    @staticmethod
-    def of(d: Distribution) -> Flattened:
-        if d._flattened is not None and not compiling():
-            return d._flattened
-        return Flattened.make(d, d.batch_shape)
-
-    @staticmethod
-    def make(d: Distribution, batch_shape: Shape) -> Flattened:
-        structure, leaves = flatten(d)
-        pure = not holds_functions(structure)
-        return Flattened(structure, leaves, batch_shape, pure, pure and d._is_direct(), {})
+# Makes the uniforms of a call, from its namespace and the arrays that the caller gave.
+Source: TypeAlias = Callable[..., tuple[Uniforms, list[Array]]]
 
 
 class Request(NamedTuple):
@@ -85,43 +62,19 @@ class Call(NamedTuple):
     request: Request
     structure: Structure
     pending: Pending  # the checks of parameters that are still to be made
-    prepared: bool  # whether its tables, if it has any, are built
-    tables: tuple[int, ...] = ()  # once it is prepared, their positions
+    bare: bool  # whether it is one formula, with no whole-array work before it
+    tables: tuple[int, ...] = ()  # if so, the positions of its tables
     masked: bool = False  # whether the checks were made, and left a mask of bad parameters
+    unprepared: bool = False  # whether the formula must prepare the distribution
 
 
 def sample(
-    d: Distribution,
-    shape: Shape,
-    rng: Any,
-    backend: Any,
-    dtype: Any,
-    device: Any,
-    method: str,
-    with_logpdf: bool = False,
-) -> list[Array]:
-    """The draws, and if asked their log density: a second pass over the same uniforms."""
-    drawn = d._serving(DRAW, "")
-    flat = Flattened.of(drawn)
-    plain, dtype = resolve(flat.leaves, backend, dtype, device, rng_array(rng))
-    if breaks_graph(plain):
-        return eagerly(sample, d, shape, rng, backend, dtype, device, method, with_logpdf)
-    xp = (plain.widened() if d.is_discrete else plain).for_call(flat.leaves, flat.pure)
-    whole = shape + flat.batch_shape
-    if method == "random":
-        uniforms, arrays = uniform_source(xp, rng, whole)
-    else:
-        uniforms, arrays = design(xp, method, rng, shape, flat.batch_shape)
-    request = Request(DRAW, "", dtype, _integer(xp, d), len(arrays), uniforms)
-    results = [_run(xp, drawn, flat, request, arrays, whole)]
-    if with_logpdf and drawn is not d:  # it cannot give densities, but its draws are exact
-        d, request = d._serving(DENSITY, "logpdf"), Request(DENSITY, "logpdf", dtype)
-        xp = xp if d._needs_float64 else plain.for_call(flat.leaves, flat.pure)
-        results.append(_run(xp, d, Flattened.of(d), request, [xp.convert(results[0])], whole))
-    elif with_logpdf:
-        request = Request(LOGPDF_OF_DRAW, "", dtype, None, len(arrays), uniforms)
-        results.append(_run(xp, d, flat, request, arrays, whole))
-    return results
+    d: Distribution, shape: Shape, rng: Any, choices: Any, method: str, with_logpdf: bool
+) -> Any:
+    """The draws, and if asked their log density. `choices` are the backend, type and device."""
+    flat = flat_of(d)
+    settings = method, with_logpdf
+    return plan.call(_Sample, d, flat, shape + flat.batch_shape, (), settings, choices, rng)
 
 
 def draw(
@@ -129,28 +82,22 @@ def draw(
     dtype: str,
     d: Distribution,
     shape: Shape,
-    source: Callable[..., tuple[Uniforms, list[Array]]],
+    source: Source,
     *inputs: Array,
     method: Method = DRAW,
 ) -> Array:
     """The draws of `d` from uniforms that the caller supplies, as `source(xp, *inputs)`."""
-    d = d._serving(DRAW, "")
-    flat = Flattened.of(d)
-    own = [x for x in inputs if library_of(x)]
-    xp = (xp.widened() if d.is_discrete else xp).for_call([*flat.leaves, *own], flat.pure)
-    uniforms, arrays = source(xp, *inputs)
-    request = Request(method, "", dtype, _integer(xp, d), len(arrays), uniforms)
-    return _run(xp, d, flat, request, arrays, shape)
+    flat, choices = flat_of(d), (xp, dtype, None)
+    found = plan.find(_Elementwise, d, flat, shape, inputs, (method, ""), choices, None)
+    xp = found.namespace(flat, inputs)
+    return found.run(xp, d, flat, shape, *source(xp, *inputs))
 
 
 def evaluate(d: Distribution, method: Method, form: str, x: Any) -> Array:
     if d._axes:
         labels.paired(type(d).__name__, [d._axes, labels.axes_of(x, "the argument")])
-    d = d._serving(method, form)
-    x, flat = as_input(x, f"{type(d).__name__}: the argument"), Flattened.of(d)
-    xp, dtype = resolve([*flat.leaves, x])
-    if breaks_graph(xp):
-        return eagerly(evaluate, d, method, form, x)
+    flat = flat_of(d)
+    x = as_input(x, f"{type(d).__name__}: the argument")
     try:
         shape = broadcast_shapes(flat.batch_shape, shape_of(x))
     except ValueError:
@@ -158,70 +105,175 @@ def evaluate(d: Distribution, method: Method, form: str, x: Any) -> Array:
             f"{type(d).__name__}: an argument of shape {tuple(x.shape)} does not broadcast with "
             f"the batch shape {d.batch_shape}"
         ) from None
-    if d.is_discrete:
-        xp = xp.widened() if d._needs_float64 else xp
-    elif method.inverts and xp.precision.bits == 32:
-        form, x = _keep_upper_tail(form, x)
-    xp = xp.for_call([*flat.leaves, x] if library_of(x) else flat.leaves, flat.pure)
-    request = Request(method, form, dtype, _integer(xp, d) if method.inverts else None)
-    return _run(xp, d, flat, request, [xp.convert(x)], shape, x)
-
-
-def _keep_upper_tail(form: str, probability: Array) -> tuple[str, Array]:
-    """A double on the host becomes a signed tail, since float32 would round it towards 1."""
-    double = type(probability) is float or (
-        isinstance(probability, np.ndarray) and probability.dtype == np.float64
-    )
-    if form not in ("p", "q") or not double or compiling():
-        return form, probability
-    signed = np.where(probability > 0.5, -(1 - probability), np.abs(probability))
-    return "signed_" + form, np.where((probability >= 0) & (probability <= 1), signed, math.nan)
+    return plan.call(_Elementwise, d, flat, shape, (x,), (method, form))
 
 
 def end_of_support(d: Distribution, name: str) -> Array:
     """The "low" or "high" end of the support."""
-    flat = Flattened.of(d)
-    xp, dtype = resolve(flat.leaves)
-    if breaks_graph(xp):
-        return eagerly(end_of_support, d, name)
-    xp = xp.widened() if d.is_discrete else xp
-    # No integer is infinite, so a support that may be unbounded is given in floats.
-    integer = _integer(xp, d) if d._traits.bounded else None
-    return _run(xp, d, flat, Request(None, name, dtype, integer, 0), [], flat.batch_shape)
+    flat = flat_of(d)
+    return plan.call(_Elementwise, d, flat, flat.batch_shape, (), (None, name))
 
 
-def _integer(xp: Backend, d: Distribution) -> str | None:
-    return xp.library.dtype_name(xp.integer) if d._traits.integer else None
+class _Elementwise(Plan):
+    """One method of a distribution. `kernels` says whether formulas are compiled by us."""
+
+    def __init__(
+        self,
+        xp: Backend,
+        dtype: str,
+        d: Distribution,
+        flat: Flat,
+        shape: Shape,
+        kernels: bool,
+        method: Method | None,
+        form: str,
+    ) -> None:
+        outline, size = flat.outline, math.prod(shape)
+        purpose = "draw" if method is DRAW else form if method is DENSITY else ""
+        self.route = route = d._route(xp, purpose, size if kernels else None) if purpose else None
+        self.xp = xp.widened() if d.is_discrete and (not route or route.float64) else xp
+        self.dtype, self.method, self.form, self.traits = dtype, method, form, d._traits
+        self.structure = (route.family, outline.structure[1]) if route else outline.structure
+        self.leaf_type = self.xp.float32 if route and route.keeps_float32 else None
+        # No integer is infinite, so a support that may be unbounded is given in floats.
+        values = method.inverts and method is not LOGPDF_OF_DRAW if method else self.traits.bounded
+        integer = self.traits.integer and values
+        self.integer = xp.library.dtype_name(self.xp.integer) if integer else None
+        self.rounded = dtype if not integer and dtype != self.xp.precision.name else None
+
+        self.keeps = bool(method) and outline.pure and not any(map(library_of, flat.leaves))
+        self.bare = bool(method) and outline.pure and (route.bare if route else d._is_direct())
+        # A call that is too small for any table prepares inside its kernel, which costs less.
+        self.unprepared = bool(route) and self.bare
+        if kernels and method and not (self.bare or outline.tables) and is_built_in(d):
+            self.bare = self.unprepared = _needs_no_table(d, size, self.keeps)
+
+    def serve(
+        self, d: Distribution, flat: Flat, shape: Shape, arrays: Sequence[Array], rng: Any
+    ) -> Any:
+        if self.method and self.method.inverts and self.xp.precision.bits == 32:
+            form, x = self.form, arrays[0]
+            if form in ("p", "q") and _is_double(x) and not d.is_discrete:
+                signed = [_signed_tail(x)]
+                return self.run(None, d, flat, shape, None, signed, "signed_" + form)
+        return self.run(None, d, flat, shape, None, [*arrays])
+
+    def namespace(self, flat: Flat, inputs: Sequence[Array]) -> Backend:
+        """One that may hold what a single call has done."""
+        arrays = [*flat.leaves, *[x for x in inputs if library_of(x)]]
+        return self.xp.for_call(arrays, flat.outline.pure)
+
+    def run(
+        self,
+        xp: Backend | None,
+        d: Distribution,
+        flat: Flat,
+        shape: Shape,
+        uniforms: Uniforms | None,
+        inputs: list[Array],
+        form: str | None = None,
+    ) -> Array:
+        """If `xp` is given, it made the inputs, so the plan does not know their kinds."""
+        key: Hashable = uniforms
+        if xp is not None and self.replays is not None:
+            key = uniforms, *map(kind_of, inputs)
+        pending, tables = flat.outline.pending, None
+        if not self.bare:
+            xp = xp or self.namespace(flat, inputs)
+            # Inside a formula, checking parameters costs less than looking at them first.
+            pending = pending and validation.looked(d)
+            if self.keeps and pending is None and (place := xp.keeping_place()) is not None:
+                quantiles = math.prod(shape) if self.method and self.method.inverts else 0
+                exact = self.traits.discrete and not flat.outline.tables
+                flat = tables = kept.prepared(xp, place, flat, self.structure, quantiles, exact)
+                key = key, tables.outline
+        if self.replays and (replay := self.replays.get(key)):
+            result = replay(flat.leaves + inputs, shape)[0]
+        else:
+            xp = xp or self.namespace(flat, inputs)
+            request = Request(
+                self.method, form or self.form, self.dtype, self.integer, len(inputs), uniforms
+            )
+            outline, bare = flat.outline, self.bare or tables is not None
+            structure = outline.structure if tables else self.structure
+            own = outline.tables if bare else ()
+            call = Call(request, structure, pending, bare, own, False, self.unprepared)
+            args = flat.leaves if tables else [xp.convert(x, self.leaf_type) for x in flat.leaves]
+            args = args + [_converted(xp, x, uniforms) for x in inputs]
+            function = _end if self.method is None else _apply
+            result = xp.run(Program(function, call, outline.pure, bare), shape, args)
+            if bare and self.replays is not None:
+                self.note(key, _bare_formula(call, shape), flat.leaves + inputs, args)
+        result = self.xp.finish(result, shape, self.rounded)
+        if self.integer and self.traits.may_overflow and not (self.xp.library.lazy or compiling()):
+            probability = 0.5 if uniforms or not inputs else to_host(inputs[0])
+            steps.check_overflow(d, to_host(result), self.form, probability)
+        return result
 
 
-def _run(
-    xp: Backend,
-    d: Distribution,
-    flat: Flattened,
-    request: Request,
-    inputs: list[Array],
-    shape: Shape,
-    probability: Array = 0.5,
-) -> Array:
-    """If the results are integers, `probability` is what they are the quantiles of."""
-    direct = flat.direct and request.method is not None
-    # Inside a formula, checking parameters costs less than looking at them first.
-    pending, tables = validation.pending(d, look=not direct), None
-    if request.method and flat.pure and not direct and pending is None:
-        quantiles = math.prod(shape) if request.method.inverts else 0
-        tables = kept.prepared(xp, flat.structure, flat.leaves, flat.kept, quantiles)
-    if tables is None:
-        call = Call(request, flat.structure, pending, direct)
-        leaves = [xp.convert(x, xp.float32 if d._keeps_float32 else None) for x in flat.leaves]
-    else:
-        call, leaves = Call(request, tables.structure, None, True, tables.tables), tables.leaves
-    program = Program(_end if request.method is None else _apply, call, flat.pure, call.prepared)
-    result = xp.run(program, shape, leaves + inputs)
-    rounded = request.integer is None and request.dtype != xp.precision.name
-    result = xp.finish(result, shape, request.dtype if rounded else None)
-    if request.integer and d._traits.may_overflow and not (xp.library.lazy or compiling()):
-        steps.check_overflow(d, to_host(result), request.form, to_host(probability))
-    return result
+class _Sample(_Elementwise):
+    source: tuple[Uniforms, Reader] | None = None
+
+    def __init__(
+        self,
+        xp: Backend,
+        dtype: str,
+        d: Distribution,
+        flat: Flat,
+        shape: Shape,
+        kernels: bool,
+        design: str,
+        with_logpdf: bool,
+    ) -> None:
+        super().__init__(xp, dtype, d, flat, shape, kernels, DRAW, "")
+        self.plain, self.design, self.with_logpdf = xp, design, with_logpdf
+
+    def serve(
+        self, d: Distribution, flat: Flat, shape: Shape, arrays: Sequence[Array], rng: Any
+    ) -> Any:
+        if self.design == "random":
+            if self.source is None:
+                self.source = uniform_source(self.xp, rng, shape)
+            xp, (uniforms, read) = None, self.source
+            inputs = read(self.xp, rng, shape)
+        else:
+            xp, batch = self.namespace(flat, ()), flat.batch_shape
+            uniforms, inputs = design(xp, self.design, rng, shape[: len(shape) - len(batch)], batch)
+        draws = self.run(xp, d, flat, shape, uniforms, inputs)
+        if not self.with_logpdf:
+            return draws
+        choices = self.plain, self.dtype, None
+        if self.route:  # it cannot give densities, but its draws are exact
+            settings = DENSITY, "logpdf"
+            return draws, plan.call(_Elementwise, d, flat, shape, (draws,), settings, choices)
+        second = plan.find(_Elementwise, d, flat, shape, (), (LOGPDF_OF_DRAW, ""), choices, None)
+        return draws, second.run(xp or second.namespace(flat, ()), d, flat, shape, uniforms, inputs)
+
+
+def _needs_no_table(d: Distribution, quantiles: int, keeps: bool) -> bool:
+    """True only if no family would build one."""
+    if d.is_discrete:
+        return quantiles < thresholds.COUNT_TABLE_FROM
+    return 8 * (kept.rounded(quantiles) if keeps else quantiles) < thresholds.LINK_TABLE_FROM
+
+
+def _converted(xp: Backend, x: Array, uniforms: Uniforms | None) -> Array:
+    """An argument is a float. The inputs of uniforms have their types, but for a key's words."""
+    if uniforms is None:
+        return xp.convert(x)
+    return xp.convert(x, xp.int32) if type(x) is int else x
+
+
+def _is_double(x: Array) -> bool:
+    if compiling():
+        return False
+    return type(x) is float or (isinstance(x, np.ndarray) and x.dtype == np.float64)
+
+
+def _signed_tail(probability: Array) -> Array:
+    """What a double becomes on its way to float32, which would round it towards 1."""
+    signed = np.where(probability > 0.5, -(1 - probability), np.abs(probability))
+    return np.where((probability >= 0) & (probability <= 1), signed, math.nan)
 
 
 def _end(xp: Backend, call: Call, shape: Shape, args: Sequence[Array]) -> Array:
@@ -229,30 +281,34 @@ def _end(xp: Backend, call: Call, shape: Shape, args: Sequence[Array]) -> Array:
     invalid, d = validation.invalid(xp, d, call.pending), d._prepared(xp)
     value = xp.array(d._support(xp)[name == "high"])
     # Times one, so that users are never handed the parameter itself.
-    return _result(xp, call.request, invalid, value * 1)
+    return steps.result(xp, invalid, value * 1, call.request.integer)
+
+
+def _bare_formula(call: Call, shape: Shape) -> Formula:
+    return Formula(_formula, call, call.tables, call.request.uniforms and Counter(shape))
 
 
 def _apply(xp: Backend, call: Call, shape: Shape, args: Sequence[Array]) -> Array:
     request = call.request
     if request.integer:
         args = [xp.stop_gradient(arg) for arg in args]
-    counter = None if request.uniforms is None else Counter(shape)
-    if call.prepared:
-        return xp.elementwise(Formula(_formula, call, call.tables, counter), args)[0]
+    if call.bare:
+        return xp.elementwise(_bare_formula(call, shape), args)[0]
     d = unflatten(call.structure, args)
     invalid = validation.invalid(xp, d, call.pending)
     tabulates = xp.tabulates_quantiles and request.method and request.method.inverts
     quantiles = math.prod(shape) if tabulates else 0
     structure, leaves = flatten(d._prepared(xp, quantiles))
     call = Call(request, structure, None, True, table_positions(structure), invalid is not None)
-    pure = not holds_functions(structure)
-    formula = Formula(_formula, call, call.tables, counter, pure)
+    formula = _bare_formula(call, shape)
     args = [*leaves, *([invalid] if call.masked else []), *args[len(args) - request.inputs :]]
-    if pure or not xp.framework_autodiff:
+    if not holds_functions(structure):
         return xp.elementwise(formula, args)[0]
+    if not xp.framework_autodiff:
+        return xp.elementwise(formula._replace(pure=False), args)[0]
     if not compiling():
         _fallback.report(Path.AUTODIFF, "a user's function may close over tensors or tracers")
-    return _formula(xp, call, counter, args)[0]
+    return _formula(xp, call, formula.counter, args)[0]
 
 
 def _formula(xp: Namespace, call: Call, counter: Any, args: Sequence[Array]) -> Arrays:
@@ -260,29 +316,40 @@ def _formula(xp: Namespace, call: Call, counter: Any, args: Sequence[Array]) -> 
     assert request.method is not None
     inputs = args[len(args) - request.inputs :]
     invalid = args[-request.inputs - 1] if call.masked else validation.invalid(xp, d, call.pending)
+    d = d._prepared(xp) if call.unprepared else d
     x = inputs[0] if request.uniforms is None else request.uniforms(xp, counter, inputs)
     function = request.method.discrete if d.is_discrete else request.method.continuous
     value = xp.array(function(xp, d, request.form, request.dtype, x))
-    return {0: _result(xp, request, invalid, value)}
-
-
-def _result(xp: Namespace, request: Request, invalid: Array | None, x: Array) -> Array:
-    x = x if invalid is None else xp.where(invalid, math.nan, x)
-    return x if request.integer is None else steps.as_integer(xp, x, request.integer)
+    return {0: steps.result(xp, invalid, value, request.integer)}
 
 
 def apply_function(function: Callable[..., Array], name: str, *values: Any) -> Array:
     """A public call of the elementwise `function(xp, *values)`."""
     inputs = [as_input(value, f"{name}: the argument") for value in values]
-    xp, dtype = resolve(inputs)
-    if breaks_graph(xp):
-        return eagerly(apply_function, function, name, *values)
     shape: Shape = ()
     for x in inputs:
         shape = broadcast_shapes(shape, shape_of(x))
-    result = xp.run(Program(_apply_function, function), shape, [xp.convert(x) for x in inputs])
-    return xp.finish(result, shape, None if dtype == xp.precision.name else dtype)
+    return plan.call(_Function, _NOTHING, flat_of(_NOTHING), shape, inputs, (function,))
+
+
+class _Function(Plan):
+    def __init__(self, xp: Backend, dtype: str, *call: Any) -> None:
+        self.xp, self.dtype, self.function = xp, dtype, call[-1]
+
+    def serve(self, d: Any, flat: Flat, shape: Shape, arrays: Sequence[Array], rng: Any) -> Any:
+        xp = self.xp
+        if self.replays and (replay := self.replays.get(None)):
+            result = replay([*arrays], shape)[0]
+        else:
+            args = [xp.convert(x) for x in arrays]
+            result = xp.run(Program(_apply_function, self.function), shape, args)
+            self.note(None, Formula.of(self.function), [*arrays], args)
+        return xp.finish(result, shape, None if self.dtype == xp.precision.name else self.dtype)
 
 
 def _apply_function(xp: Backend, function: Any, shape: Shape, args: Sequence[Array]) -> Array:
     return xp.elementwise(Formula.of(function), args)[0]
+
+
+# It has no parameters, and its outline holds the plans of functions.
+_NOTHING = Node._assemble()

@@ -136,6 +136,12 @@ def as_integer(xp: Namespace, x: Array, integer: str) -> Array:
     return xp.where(fits, xp.astype(xp.where(fits, x, 0.0), dtype), other)
 
 
+def result(xp: Namespace, invalid: Array | None, x: Array, integer: str | None) -> Array:
+    """`x` as the caller gets it: NaN where a parameter is bad, and in the type `integer` if any."""
+    x = x if invalid is None else xp.where(invalid, math.nan, x)
+    return x if integer is None else as_integer(xp, x, integer)
+
+
 def check_overflow(d: Distribution, counts: Array, form: str, probability: Array) -> None:
     """Raise if a valid `probability` gave the sentinel. What cannot be read comes as None."""
     if counts is None or probability is None or counts.size == 0:
@@ -143,7 +149,7 @@ def check_overflow(d: Distribution, counts: Array, form: str, probability: Array
     sentinel = np.iinfo(counts.dtype).min
     if counts.size >= 2**16 and not form.startswith("log") and d._count_bound() < -sentinel:
         return
-    if counts.min() > sentinel or validation.pending(d, look=True) is not None:
+    if counts.min() > sentinel or validation.looked(d) is not None:
         return
     valid = probability <= 0 if form.startswith("log") else (probability >= 0) & (probability <= 1)
     if np.any((counts == sentinel) & valid):

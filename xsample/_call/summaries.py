@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import functools
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -21,28 +20,20 @@ from .._array import (
     Formula,
     Namespace,
     Shape,
-    broadcast_shapes,
 )
-from .._backends import Backend, Program, breaks_graph, compiling, eagerly, resolve, to_host
+from .._backends import Backend, Program, breaks_graph, compiling, eagerly, modes, to_host
 from .._functions.calling import apply
-from . import estimates, labels, steps, trial, validation
-from .closed_forms import mode_range
+from . import estimates, labels, plan, steps, trial, validation
+from .closed_forms import Group, mode_range
 from .estimates import Estimate
-from .pipeline import Flattened
+from .flat import Flat, flat_of
+from .plan import Plan
 from .traceability import is_built_in
-from .tree import Structure, table_positions, unflatten
+from .tree import Structure, unflatten
 from .validation import Pending
 
 if TYPE_CHECKING:
     from .._distribution import Distribution
-
-
-class Plan(NamedTuple):
-    """What the structure of the distributions settles."""
-
-    closed: bool  # it is expected to need no integral
-    elementwise: bool  # it is one formula
-    widened: bool  # it is computed in float64
 
 
 class Query(NamedTuple):
@@ -50,23 +41,16 @@ class Query(NamedTuple):
 
     name: str
     members: tuple[tuple[Structure, int, Pending], ...]  # with where each one's leaves start
-    plan: Plan
+    closed: bool  # it is expected to need no integral
+    elementwise: bool  # it is one formula
     dtype: str  # of the result, if that is a float
     integer: str | None = None  # the type of the result, if it is not
     function: Callable[[Array], Array] | None = None
 
 
-def summarize(name: str, *distributions: Distribution) -> Array:
-    flats = [Flattened.of(d) for d in distributions]
-    shape: Shape = ()
-    try:
-        for flat in flats:
-            shape = broadcast_shapes(shape, flat.batch_shape)
-    except ValueError as error:
-        raise ValueError(f"{name}: the batch {error}") from None
-    xp, dtype = resolve([leaf for flat in flats for leaf in flat.leaves])
-    plan = _plan(name, distributions, flats)
-    return _run(xp, name, distributions, flats, plan, shape, dtype)
+def summarize(name: str, d: Distribution) -> Array:
+    flat = flat_of(d)
+    return plan.call(_Summary, d, flat, flat.batch_shape, (), (name, False))
 
 
 def kl_divergence(p: Distribution, q: Distribution) -> Array:
@@ -78,76 +62,89 @@ def kl_divergence(p: Distribution, q: Distribution) -> Array:
         )
     if p._axes and q._axes:
         labels.paired("kl_divergence", [p._axes, q._axes])
-    return summarize("kl_divergence", p, q)
+    try:
+        flat = flat_of(both := Group._assemble(members=(p, q)))
+    except ValueError as error:
+        raise ValueError(f"kl_divergence: the batch {error}") from None
+    settings = "kl_divergence", p._is_comparable(q)  # which may depend on values
+    return plan.call(_Summary, both, flat, flat.batch_shape, (), settings)
 
 
 def expect(d: Distribution, function: Callable[[Array], Array]) -> Array:
-    flat = Flattened.of(d)
-    xp, dtype, shape = trial.examine(d, flat, function)
-    plan = Plan(closed=False, elementwise=False, widened=d.is_discrete)
-    return _run(xp, "expect", [d], [flat], plan, shape, dtype, function)
+    return _expect(*trial.examine(d, flat_of(d), function), d, function)
 
 
-def _plan(name: str, distributions: Sequence[Distribution], flats: Sequence[Flattened]) -> Plan:
-    d, *others = distributions
-    comparable = len(others) > 0 and d._is_comparable(*others)  # which may depend on values
-    if compiling() or not (flats[0].pure and flats[-1].pure):
-        return _new_plan(name, distributions, flats, comparable)
-    key = name, comparable, flats[0].structure, flats[-1].structure
-    if (plan := _plans.get(key)) is None:
-        plan = _plans[key] = _new_plan(name, distributions, flats, comparable)
-    return plan
-
-
-_plans: dict[tuple[Any, ...], Plan] = {}
-
-
-def _new_plan(
-    name: str, distributions: Sequence[Distribution], flats: Sequence[Flattened], comparable: bool
-) -> Plan:
-    d, pure = distributions[0], all(flat.pure for flat in flats)
-    hook = "variance" if name == "standard_deviation" else name
-    closed = comparable if name == "kl_divergence" else name == "mode" or d._has_closed_form(hook)
-    plain = not any(table_positions(flat.structure) for flat in flats)
-    elementwise = closed and pure and plain and all(map(is_built_in, distributions))
-    # A float32 holds no large count. Only a closed form that reads none can do without float64.
-    counts = len(d._children()) > 0 or any(own.integer for own in d._parameters.values())
-    discrete = d.is_discrete and (counts or not closed or name not in ("entropy", "kl_divergence"))
-    return Plan(closed, elementwise, discrete or (pure and not closed))
-
-
-def _run(
-    xp: Backend,
-    name: str,
-    distributions: Sequence[Distribution],
-    flats: Sequence[Flattened],
-    plan: Plan,
-    shape: Shape,
-    dtype: str,
-    function: Callable[[Array], Array] | None = None,
-) -> Array:
+def _expect(xp: Backend, dtype: str, shape: Shape, d: Distribution, function: Any) -> Array:
     if breaks_graph(xp):
-        return eagerly(_run, xp, name, distributions, flats, plan, shape, dtype, function)
-    xp, d = xp.widened() if plan.widened else xp, distributions[0]
-    members, args = [], []  # type: ignore[var-annotated]
-    for each, flat in zip(distributions, flats, strict=True):
-        members.append(
-            (flat.structure, len(args), validation.pending(each, look=not plan.elementwise))
+        return eagerly(_expect, xp, dtype, shape, d, function)
+    found = _Summary(xp, dtype, d, flat := flat_of(d), shape, False, "expect", False, function)
+    return found.serve(d, flat, shape, (), None)
+
+
+class _Summary(Plan):
+    """Of a distribution, or of a `Group` of them."""
+
+    def __init__(
+        self,
+        xp: Backend,
+        dtype: str,
+        tree: Any,
+        flat: Flat,
+        shape: Shape,
+        kernels: bool,
+        name: str,
+        comparable: bool,
+        function: Callable[[Array], Array] | None = None,
+    ) -> None:
+        d, self.pure = (everyone := _members(tree))[0], flat.outline.pure and function is None
+        hook = "variance" if name == "standard_deviation" else name
+        closed = comparable if len(everyone) > 1 else name == "mode" or d._has_closed_form(hook)
+        plain = self.pure and not flat.outline.tables and all(map(is_built_in, everyone))
+        # A float32 holds no large count. Only a closed form that reads none can do without float64.
+        counts = len(d._children()) > 0 or any(own.integer for own in d._parameters.values())
+        counts = counts or not closed or name not in ("entropy", "kl_divergence")
+        widened = (d.is_discrete and counts) or (self.pure and not closed)
+        self.xp, self.dtype = xp.widened() if widened else xp, dtype
+        members, start = [], 0
+        for each in everyone:
+            own = flat if each is tree else flat_of(each)
+            family, fields = own.outline.structure
+            route = each._route(xp, name, None) if closed else None
+            members.append(
+                ((route.family if route else family, fields), start, own.outline.pending)
+            )
+            start += len(own.leaves)
+        integer = name == "mode" and d._traits.integer
+        self.integer = xp.library.dtype_name(self.xp.integer) if integer else None
+        self.query = Query(
+            name, tuple(members), closed, closed and plain, dtype, self.integer, function
         )
-        args += [xp.convert(leaf) for leaf in flat.leaves]
-    integer = xp.library.dtype_name(xp.integer) if name == "mode" and d._traits.integer else None
-    query = Query(name, tuple(members), plan, dtype, integer, function)
-    pure = function is None and all(flat.pure for flat in flats)
-    result = xp.run(
-        Program(_summarize if pure or plan.closed else _at_once, query, pure), shape, args
-    )
-    if not plan.closed:
-        result = _vouched_for(xp, d, query, result[0, ...], result[1, ...] > 0)
-    rounded = integer is None and dtype != xp.precision.name
-    result = xp.finish(result, shape, dtype if rounded else None)
-    if integer and d._traits.may_overflow and not (xp.library.lazy or compiling()):
-        steps.check_overflow(d, to_host(result), "p", 0.5)
-    return result
+        self.rounded = dtype if not integer and dtype != self.xp.precision.name else None
+
+    def serve(self, tree: Any, flat: Flat, shape: Shape, arrays: Any, rng: Any) -> Any:
+        xp, query, d = self.xp, self.query, _members(tree)[0]
+        if self.replays and (replay := self.replays.get(None)):
+            result = replay([*flat.leaves], shape)[0]
+        else:
+            if not query.elementwise:
+                pairs = zip(query.members, _members(tree), strict=True)
+                members = [(own[0], own[1], validation.looked(each)) for own, each in pairs]
+                query = Query(query.name, tuple(members), *query[2:])
+            args = [xp.convert(leaf) for leaf in flat.leaves]
+            function = _summarize if self.pure or query.closed else _at_once
+            result = xp.run(Program(function, query, self.pure), shape, args)
+            if query.elementwise:
+                self.note(None, Formula(_formula, query), flat.leaves, args)
+        if not query.closed:
+            result = _vouched_for(xp, d, query, result[0, ...], result[1, ...] > 0)
+        result = xp.finish(result, shape, self.rounded)
+        if query.integer and d._traits.may_overflow and not (xp.library.lazy or compiling()):
+            steps.check_overflow(d, to_host(result), "p", 0.5)
+        return result
+
+
+def _members(tree: Any) -> tuple[Distribution, ...]:
+    return tree.members if type(tree) is Group else (tree,)
 
 
 def _vouched_for(
@@ -158,11 +155,10 @@ def _vouched_for(
         return xp.api.where(doubtful, xp.api.full_like(value, math.nan), value)
     if np.any(seen):
         place = f" at index {np.argwhere(seen)[0].tolist()}" if np.ndim(seen) else ""
-        warnings.warn(
+        modes.warn(
             f"{query.name} of {type(d).__name__}: the integral{place} did not converge to "
             f"{'1e-8' if query.dtype == 'float64' else '1e-4'}. The integrand may be singular, "
-            "noisy or rapidly changing, or have a tail too heavy for the floats",
-            stacklevel=5,
+            "noisy or rapidly changing, or have a tail too heavy for the floats"
         )
     return value
 
@@ -174,11 +170,11 @@ def _at_once(xp: Backend, query: Query, shape: Shape, args: Sequence[Array]) -> 
 def _summarize(xp: Backend, query: Query, shape: Shape, args: Sequence[Array]) -> Array:
     if query.integer:
         args = [xp.stop_gradient(arg) for arg in args]
-    if query.plan.elementwise:
+    if query.elementwise:
         return xp.elementwise(Formula(_formula, query), args)[0]
     invalid, distributions = _prepared(xp, query, args)
     value, doubtful = _estimate(xp, query, shape, distributions)
-    if query.plan.closed:
+    if query.closed:
         return _result(xp, query, invalid, xp.where(doubtful, math.nan, value))
     doubtful = xp.array(doubtful) if invalid is None else xp.array(doubtful) & ~invalid
     rows = _result(xp, query, invalid, value), xp.astype(doubtful, xp.dtype)
@@ -199,8 +195,7 @@ def _prepared(
         d = unflatten(structure, args[start:])
         if (bad := validation.invalid(xp, d, pending)) is not None:
             invalid = bad if invalid is None else invalid | bad
-        unprepared = query.plan.closed and query.name in d._unprepared_summaries
-        distributions.append(d if unprepared else d._prepared(xp))
+        distributions.append(d._prepared(xp))
     return invalid, distributions
 
 
@@ -219,7 +214,7 @@ def _estimate(xp: Namespace, query: Query, shape: Shape, members: list[Distribut
         function = functools.partial(_in_callers_type, xp, query)
         return estimates.expectation(xp, shape, bits, members[0], function)
     try:
-        if query.plan.closed or len(members) == 1:
+        if query.closed or len(members) == 1:
             return Estimate(xp.array(_closed(xp, name, *members)))
     except NotImplementedError:
         if name == "mode":
@@ -237,5 +232,4 @@ def _in_callers_type(xp: Namespace, query: Query, x: Array) -> Array:
 
 def _result(xp: Namespace, query: Query, invalid: Array | None, x: Array) -> Array:
     # Times one, so that users are never handed the parameter itself.
-    x = xp.array(x) * 1 if invalid is None else xp.where(invalid, math.nan, xp.array(x))
-    return x if query.integer is None else steps.as_integer(xp, x, query.integer)
+    return steps.result(xp, invalid, xp.array(x) * 1, query.integer)

@@ -20,6 +20,15 @@ class Traits(NamedTuple):
     step_slack: int = STEP_SLACK
 
 
+class Route(NamedTuple):
+    """A family with the same parameters as a distribution, that serves one purpose for less."""
+
+    family: Any
+    bare: bool = False  # its `_prepare` is a formula
+    float64: bool = True  # as a discrete distribution needs
+    keeps_float32: bool = False  # it widens each parameter itself, as it reads it
+
+
 def _replace(self: Traits, **changes: Any) -> Traits:
     return Traits(**{**dict(zip(_FIELDS, self, strict=True)), **changes})
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar, NoReturn, Self, TypeAlias
 
 from .._array import Array, Shape, broadcast_shapes, shape_of
-from .._backends.inputs import as_input
+from .._backends import compiling
 from .._parameter import Parameter
 from .labels import Axes
 
@@ -18,9 +18,9 @@ class Node:
 
     _parameters: ClassVar[dict[str, Parameter]] = {}
     _fields: tuple[str, ...]
-    # The parameters that were given as lists of arrays that can change, such as tensors.
-    _lists: dict[str, Sequence[Any]] | None = None
-    _restacks = False  # whether the tree has any such list
+    # The parameters that were given as lists of arrays that can change: each a `Restacked`.
+    _lists: dict[str, Any] | None = None
+    _flat: Any = None  # its `Flat`, once it has been constructed or called
     _axes: Axes = ()  # the batch's last axes, if they have names
 
     def __init_subclass__(cls) -> None:
@@ -33,19 +33,6 @@ class Node:
         for name, value in fields.items():
             object.__setattr__(self, name, value)
         object.__setattr__(self, "_fields", tuple(fields))
-
-    def _follow(self, lists: dict[str, Sequence[Any]]) -> None:
-        """From now on, these parameters are stacked anew whenever they are read."""
-        object.__setattr__(self, "_lists", lists)
-        for name in lists:
-            object.__delattr__(self, name)
-
-    def _restacked(self, name: str) -> Array | None:
-        return as_input(self._lists[name], name) if self._lists and name in self._lists else None
-
-    def _as_given(self) -> dict[str, Any]:
-        """The fields, with each list of tensors as a list."""
-        return {name: getattr(self, name) for name in self._fields} | (self._lists or {})
 
     @classmethod
     def _assemble(cls, **fields: Any) -> Self:
@@ -84,20 +71,6 @@ class Node:
                     changes[name] = tuple([function(child) for child in value])
         return self._with(**changes) if changes else self
 
-    def _shapes(self) -> dict[str, Shape]:
-        """The batch shape that each parameter and child contributes."""
-        shapes = {}
-        for name in self._fields:
-            value = getattr(self, name)
-            if name in self._parameters:
-                shape = shape_of(value)
-                shapes[name] = shape[:-1] if self._parameters[name].table else shape
-            elif isinstance(value, Node):
-                shapes[name] = value.batch_shape
-            elif are_nodes(value):
-                shapes |= {f"{name}[{i}]": child.batch_shape for i, child in enumerate(value)}
-        return shapes
-
     @property
     def batch_shape(self) -> Shape:
         """The shape that the parameters broadcast to: one distribution for each element.
@@ -105,10 +78,7 @@ class Node:
         >>> xs.Normal(np.zeros((2, 1)), np.ones(3)).batch_shape
         (2, 3)
         """
-        shape: Shape = ()
-        for own in self._shapes().values():
-            shape = broadcast_shapes(shape, own) if own else shape
-        return shape
+        return batch_shape_of(self) if self._flat is None or compiling() else self._flat.batch_shape
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"{type(self).__name__} is immutable: make a new one to change {name}")
@@ -116,17 +86,40 @@ class Node:
     def __delattr__(self, name: str) -> NoReturn:
         self.__setattr__(name, None)
 
-    def _label(self, name: str) -> str:
-        return self._parameters[name].label if name in self._parameters else name
-
     def __repr__(self) -> str:
         names = [name for name in self._fields if not name.startswith("_")]
-        fields = ", ".join(f"{self._label(name)}={getattr(self, name)!r}" for name in names)
+        fields = ", ".join(f"{label(self, name)}={getattr(self, name)!r}" for name in names)
         return f"{type(self).__name__}({fields})"
 
 
 def are_nodes(value: object) -> bool:
     return type(value) is tuple and len(value) > 0 and isinstance(value[0], Node)
+
+
+def label(node: Node, name: str) -> str:
+    """What users call a field."""
+    return node._parameters[name].label if name in node._parameters else name
+
+
+def batch_shapes(node: Node) -> dict[str, Shape]:
+    """The batch shape that each parameter and child contributes."""
+    shapes = {}
+    for name in node._fields:
+        value = getattr(node, name)
+        if name in node._parameters:
+            shapes[name] = shape_of(value)[: -node._parameters[name].table or None]
+        elif isinstance(value, Node):
+            shapes[name] = value.batch_shape
+        elif are_nodes(value):
+            shapes |= {f"{name}[{i}]": child.batch_shape for i, child in enumerate(value)}
+    return shapes
+
+
+def batch_shape_of(node: Node) -> Shape:
+    shape: Shape = ()
+    for own in batch_shapes(node).values():
+        shape = broadcast_shapes(shape, own) if own else shape
+    return shape
 
 
 def flatten(node: Node) -> tuple[Structure, list[Array]]:
@@ -188,4 +181,5 @@ def table_positions(structure: Structure) -> tuple[int, ...]:
 
 def holds_functions(structure: Structure) -> bool:
     """Whether the tree calls a user's function, which may close over anything."""
-    return any(callable(value) for value in _contents(structure, STATIC))
+    settings = _contents(structure, STATIC)
+    return any(callable(x) for own in settings for x in (own if type(own) is tuple else (own,)))

@@ -27,7 +27,7 @@ from .tree import Structure, unflatten
 
 if TYPE_CHECKING:
     from .._distribution import Distribution
-    from .pipeline import Flattened
+    from .flat import Flat
 
 
 class Findings(NamedTuple):
@@ -38,7 +38,7 @@ class Findings(NamedTuple):
     shape: Shape
 
 
-def examine(d: Distribution, flat: Flattened, function: Function) -> Findings:
+def examine(d: Distribution, flat: Flat, function: Function) -> Findings:
     name = f"{type(d).__name__}.expect"
     if not callable(function):
         raise TypeError(f"{name}: f must be a function, not {function!r}")
@@ -48,9 +48,9 @@ def examine(d: Distribution, flat: Flattened, function: Function) -> Findings:
     return eagerly(first_that_works, functools.partial(_try, name, flat, function), options)
 
 
-def _try(name: str, flat: Flattened, function: Function, backend: str | None) -> Findings:
+def _try(name: str, flat: Flat, function: Function, backend: str | None) -> Findings:
     xp = resolve(flat.leaves, backend)[0]
-    program = Program(_quartiles, flat.structure, flat.pure)
+    program = Program(_quartiles, flat.outline.structure, flat.outline.pure)
     quartiles = xp.run(program, flat.batch_shape, [xp.convert(x) for x in (*flat.leaves, 0.0)])
     points = [quartiles[0, ...], quartiles[1, ...]]
     value = apply(function, points[0])

@@ -10,14 +10,34 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from .._array import Array, Namespace, Shape, is_number, shape_of
-from .._backends import Library, common_library, compiling, library_of, modes, to_host
+from .._array import Array, Namespace, State, is_number, shape_of
+from .._backends import (
+    NUMPY,
+    Backend,
+    Library,
+    common_library,
+    compiling,
+    library_of,
+    modes,
+    to_host,
+)
 from .._backends.numpy import HOST
-from .._parameter import Parameter
-from .tree import flatten, holds_functions, table_positions, unflatten
+from .._numerics import rows
+from .._numerics.cumulative import only
+from .._parameter import Masses, Parameter
+from .tree import (
+    Node,
+    batch_shape_of,
+    batch_shapes,
+    flatten,
+    holds_functions,
+    label,
+    table_positions,
+    unflatten,
+)
 
 if TYPE_CHECKING:
-    from .._distribution import Distribution
+    from .._law import Law
 
 # What is left to check in a tree: None, or (the validated names, what is left in each child).
 Pending: TypeAlias = tuple[Any, ...] | None
@@ -78,11 +98,11 @@ class _BadValue(ValueError):
     """What a mask can stand for."""
 
 
-def validate(d: Distribution, leaves: list[Array]) -> tuple[tuple[str, ...], bool]:
-    """Raise for a bad parameter. Returns which are good for ever, and whether all of `d` is."""
-    library = common_library(leaves)
+def validate(d: Law, leaves: list[Array]) -> Pending:
+    """Raise for a bad parameter. Returns what each call must still check."""
+    library, below = common_library(leaves), tuple([pending(child) for child in d._children()])
     if compiling():
-        return (), False
+        return (), below
     values = _own_values(d)
     if len(values) < len(d._fields):
         _check_settings(d)
@@ -90,20 +110,39 @@ def validate(d: Distribution, leaves: list[Array]) -> tuple[tuple[str, ...], boo
         complete = _check_values(d, values)
     except _BadValue as error:
         refuse(error, library)
-        return (), False
-    if library is None or library.immutable:
-        validated = [name for name, value in values.items() if value is not None]
-    else:
-        validated = [name for name in values if library_of(getattr(d, name)) is None]
-    fully = (
-        complete
-        and len(validated) == len(values)
-        and all(c._fully_validated for c in d._children())
-    )
-    return tuple(validated), fully
+        return (), below
+    validated = tuple([name for name in lasting(d) if values[name] is not None])
+    settled = complete and len(validated) == len(values) and not any(below)
+    return None if settled else (validated, below)
 
 
-def _check_settings(d: Distribution) -> None:
+def lasting(d: Law) -> tuple[str, ...]:
+    """The names of the parameters that cannot change."""
+    own = {name: library_of(getattr(d, name)) for name in d._fields if name in d._parameters}
+    return tuple([name for name, library in own.items() if library is None or library.immutable])
+
+
+def is_plainly_good(parameter: Parameter, x: Array) -> bool:
+    """True only if `x` is quick to read, and in the domain."""
+    if is_number(x):
+        return not parameter.table and abs(x) < 2**53 and parameter.admits(_HOST, x)
+    if parameter.integer or x.ndim < parameter.table:
+        return False
+    if (ends := (library_of(x) or NUMPY).extremes(x)) is None:
+        return False
+    if not (parameter.least <= ends[0] and ends[1] <= parameter.greatest):
+        return False
+    if ends[0] > parameter.low or type(parameter) is not Masses:
+        return True
+    return not _any(only(_HOST, to_host(x), parameter.low))
+
+
+def are_increasing(values: list[Array]) -> bool:
+    """True only for numbers."""
+    return all(is_number(a) and is_number(b) and a < b for a, b in itertools.pairwise(values))
+
+
+def _check_settings(d: Law) -> None:
     for name in d._fields:
         value = getattr(d, name)
         if name in d._parameters or callable(value):
@@ -115,28 +154,29 @@ def _check_settings(d: Distribution) -> None:
             )
 
 
-def _own_values(d: Distribution) -> dict[str, Array | None]:
+def _own_values(d: Law) -> dict[str, Array | None]:
     return {name: to_host(getattr(d, name)) for name in d._fields if name in d._parameters}
 
 
-def checked_batch_shape(d: Distribution) -> Shape:
+def check_shapes(d: Law) -> None:
+    family = type(d).__name__
     for name in d._fields:
-        if name in d._parameters and d._parameters[name].table:
-            value = getattr(d, name)
-            if shape_of(value)[-1:] in ((), (0,)):
+        if name in d._parameters and (axes := d._parameters[name].table):
+            shape = shape_of(getattr(d, name))
+            if len(shape) < axes or any(size == 0 for size in shape[-axes:]):
                 raise ValueError(
-                    f"{type(d).__name__}: {d._label(name)} needs a last axis that is not empty, "
-                    f"but is {value!r}"
+                    f"{family}: {label(d, name)} must be a {'matrix' if axes > 1 else 'vector'} or "
+                    f"a batch of them, with a last axis that is not empty, but its shape is {shape}"
                 )
     d._check_layout()
     try:
-        return d.batch_shape
+        batch_shape_of(d)
     except ValueError:
-        shapes = ", ".join(f"{d._label(name)} {shape}" for name, shape in d._shapes().items())
-        raise ValueError(f"{type(d).__name__}: batch shapes do not broadcast: {shapes}") from None
+        shapes = ", ".join(f"{label(d, name)} {shape}" for name, shape in batch_shapes(d).items())
+        raise ValueError(f"{family}: batch shapes do not broadcast: {shapes}") from None
 
 
-def _check_values(d: Distribution, values: dict[str, Array | None]) -> bool:
+def _check_values(d: Law, values: dict[str, Array | None]) -> bool:
     """Raise for a bad value of `d`'s own. Returns whether all could be looked at."""
     for name, value in values.items():
         parameter = d._parameters[name]
@@ -145,6 +185,12 @@ def _check_values(d: Distribution, values: dict[str, Array | None]) -> bool:
             found = _first(~parameter.admits(_HOST, value), value)
             raise _BadValue(
                 f"{type(d).__name__}: {parameter.label} must be {parameter.domain()}, not {found}"
+            )
+        masses = value is not None and type(parameter) is Masses
+        if masses and _any(bad := only(_HOST, value, parameter.low)):
+            raise _BadValue(
+                f"{type(d).__name__}: {parameter.label} must not all be {parameter.low or 'zero'}"
+                f"{_position(bad)}, in {d!r}"
             )
     for first, second in itertools.pairwise(d._ordered()):
         low, high = values[first], values[second]
@@ -167,12 +213,7 @@ def _all_admitted(parameter: Parameter, value: Array) -> bool:
     return parameter.spans(float(least)) and parameter.spans(float(greatest))
 
 
-def has_constraints(d: Distribution) -> bool:
-    """Whether its parameters are checked together, and not only one by one."""
-    return not d._writes.isdisjoint(("_ordered", "_violations", "_check_layout"))
-
-
-def _check_constraints(d: Distribution, own: dict[str, Array | None]) -> bool:
+def _check_constraints(d: Law, own: dict[str, Array | None]) -> bool:
     if "_violations" not in d._writes:
         return True
     structure, leaves = flatten(d)
@@ -221,24 +262,33 @@ def _first(bad: Array, value: Array) -> str:
     return f"{np.broadcast_to(value, np.shape(bad))[bad].flat[0]}{_position(bad)}"
 
 
-def pending(d: Distribution, *, look: bool) -> Pending:
-    """What a call must check as it runs: tensors may have changed, and tracers were never seen.
-
-    If asked to `look`, it first clears what it can read and finds to be good.
-    """
-    if d._fully_validated:
-        return None
-    below = tuple([pending(child, look=look) for child in d._children()])
-    if look and not compiling() and not any(below):
-        try:
-            if _check_values(d, _own_values(d)):
-                return None
-        except ValueError:
-            pass  # the elements at fault will be NaN
-    return d._validated, below
+def pending(d: Node) -> Pending:
+    """What a call must check as it runs: tensors may have changed, and tracers were never seen."""
+    if d._flat is not None:
+        return d._flat.outline.pending
+    return (), tuple([pending(child) for child in d._children()])
 
 
-def invalid(xp: Namespace, d: Distribution, pending: Pending) -> Array | None:
+def looked(d: Law) -> Pending:
+    """`pending`, less what can be read now and is found to be good."""
+    if (own := pending(d)) is None or compiling():
+        return own
+    below = tuple([looked(child) for child in d._children()])
+    return None if not any(below) and _is_good_now(d) else (own[0], below)
+
+
+def _is_good_now(d: Law) -> bool:
+    if d._writes.isdisjoint(("_violations", "_ordered")):
+        own = [name for name in d._fields if name in d._parameters]
+        if all(is_plainly_good(d._parameters[name], getattr(d, name)) for name in own):
+            return True
+    try:
+        return _check_values(d, _own_values(d))
+    except ValueError:
+        return False  # the elements at fault will be NaN
+
+
+def invalid(xp: Namespace, d: Law, pending: Pending) -> Array | None:
     """Where in its batch `d` has a bad parameter, or None if it is known to have none."""
     total = None
     for bad in _masks(xp, d, pending):
@@ -246,7 +296,7 @@ def invalid(xp: Namespace, d: Distribution, pending: Pending) -> Array | None:
     return total
 
 
-def _masks(xp: Namespace, d: Distribution, pending: Pending) -> Iterator[Array]:
+def _masks(xp: Namespace, d: Law, pending: Pending) -> Iterator[Array]:
     if pending is None:
         return
     validated, below = pending
@@ -254,11 +304,27 @@ def _masks(xp: Namespace, d: Distribution, pending: Pending) -> Iterator[Array]:
         yield from _masks(xp, child, its_own)
     for name in d._fields:
         if name in d._parameters and name not in validated:
-            bad = ~d._parameters[name].admits(xp, getattr(d, name))
-            yield xp.any(bad, axis=-1) if d._parameters[name].table else bad
+            yield from _outside(xp, d._parameters[name], getattr(d, name))
     for first, second in itertools.pairwise(d._ordered()):
         # Bounds that were seen to differ may still round to one float32.
         if first not in validated or second not in validated:
             yield getattr(d, first) >= getattr(d, second)
     for bad, _ in d._violations(xp):
         yield xp.array(bad)
+
+
+def _outside(xp: Namespace, parameter: Parameter, x: Array) -> Iterator[Array]:
+    masses = type(parameter) is Masses
+    if not parameter.table:
+        yield ~parameter.admits(xp, x)
+    elif isinstance(xp, Backend):
+        yield xp.any(~parameter.admits(xp, x), axis=-1 if parameter.table == 1 else (-2, -1))
+        if masses:
+            yield xp.array(only(xp, x, parameter.low))
+    else:  # inside a formula
+
+        def note(found: State, cell: Array, entry: Array) -> State:
+            return found[0] | ~parameter.admits(xp, entry), found[1] & (entry == parameter.low)
+
+        bad, void = rows.fold(xp, xp.stop_gradient(x), note, (False, masses))
+        yield bad | void

@@ -6,7 +6,8 @@ The path rests on the formula and the shapes alone, so a call returns the same b
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -48,9 +49,8 @@ def evaluate(
         except CompilerError as error:
             reason = f"the compiler failed ({error})"
         else:
-            return trace.launcher(
-                args, shape, formula.counter.start if formula.counter else 0, memory
-            )
+            start = formula.counter.start if formula.counter else 0
+            return trace.launcher.run(args, shape, memory, start)
     if size:
         _fallback.report(Path.BLOCKS if size > thresholds.BLOCK else Path.PLAIN, reason)
     arrays = [memory.to_numpy(x)[()] for x in args]
@@ -58,6 +58,24 @@ def evaluate(
         plain = size <= thresholds.BLOCK
         results = formula(xp, arrays) if plain else _blocks.evaluate(xp, formula, arrays, shape)
     return {key: memory.from_numpy(x) for key, x in results.items()}
+
+
+def replay(
+    xp: Namespace, formula: Formula, args: Sequence[Array], memory: Memory = NUMPY_MEMORY
+) -> Callable[[Sequence[Any], Shape], Arrays] | None:
+    """The kernel that has run a pure `formula` on `args`, if it serves calls of about that size."""
+    launcher = launcher_of(xp, formula, args)
+    if launcher is None or memory is NUMPY_MEMORY:
+        return launcher and launcher.run
+    return lambda args, shape: launcher.run(args, shape, memory)
+
+
+def launcher_of(xp: Namespace, formula: Formula, args: Sequence[Array]) -> Any:
+    shape = formula.shape(args)
+    if not (has_compiler() and 0 < math.prod(shape) < thresholds.PRECOMPUTED_FROM):
+        return None
+    trace = _cache.traces.get(_cache.key_of(xp, formula, args, shape)[0])
+    return trace.launcher if type(trace) is _cache.Trace else None
 
 
 def _trace(

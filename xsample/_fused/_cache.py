@@ -10,9 +10,9 @@ import numpy as np
 
 from .._array import Array, Arrays, Formula, Namespace, Shape
 from .._array.operations import Op
+from .._store import Store
 from ._trace import Input, Scope, Tracer
 
-_MOST_TRACES = 1024
 _LOAD, _SCALAR = Op.LOAD, Op.SCALAR  # an enum is slow to find its members
 
 
@@ -27,7 +27,7 @@ class Trace:
 
 
 # An entry is a trace; or the `Scope` that a trace needed, which its own key then includes.
-traces: dict[Hashable, Trace | Scope] = {}
+traces: Store[Hashable, Trace | Scope] = Store(1024)
 
 
 def layout(formula: Formula, args: Sequence[Array], shape: Shape) -> list[Any]:
@@ -43,6 +43,19 @@ def layout(formula: Formula, args: Sequence[Array], shape: Shape) -> list[Any]:
     return ops
 
 
+def key_of(
+    xp: Namespace,
+    formula: Formula,
+    args: Sequence[Array],
+    shape: Shape,
+    kind: type[Tracer] = Tracer,
+) -> tuple[Any, list[Any]]:
+    """The key of a trace that knows no size, and its `layout`."""
+    function, options, _, counter, _ = formula
+    ops, whole = layout(formula, args, shape), counter and counter.shape == shape
+    return (kind, xp.dtype, function, options, whole, *ops, *[x.dtype for x in args]), ops
+
+
 def find(
     xp: Namespace,
     formula: Formula,
@@ -51,20 +64,15 @@ def find(
     kind: type[Tracer] = Tracer,
 ) -> Trace:
     """The trace of a pure formula. Of `args`, only the shapes and types are looked at."""
-    function, options, tables, counter, _ = formula
-    ops, whole = layout(formula, args, shape), counter and counter.shape == shape
-    key: Any = (kind, xp.dtype, function, options, whole, *ops, *[x.dtype for x in args])
+    (key, ops), tables, counter = key_of(xp, formula, args, shape, kind), *formula[2:4]
     scope, made = Scope.NO_SIZE, None
     while type(found := traces.get(key)) is not Trace:
         if found is None:
             made = made or trace(xp, formula, args, shape, ops, kind)
-            if len(traces) >= _MOST_TRACES:
-                for oldest in list(traces)[: _MOST_TRACES // 4]:
-                    traces.pop(oldest, None)
             if made.scope <= scope:
-                traces[key] = made
+                traces.put(key, made)
                 return made
-            found = traces[key] = made.scope
+            found = traces.put(key, made.scope)
         scope = cast(Scope, found)
         everything = (counter, *[x.shape for x in args]) if scope is Scope.ALL_SHAPES else ()
         inner = counter and (counter.shape[1:], counter.start)

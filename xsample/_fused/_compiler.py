@@ -17,13 +17,13 @@ from ._availability import LOCK, CompilerError, warn_once
 from ._processor import processor
 from ._processor import vector_bits as vector_bits
 
-Kernel: TypeAlias = Callable[[int, int, int, int, bytes], None]
+Kernel: TypeAlias = Callable[[bytes], None]
 
 # So many of the kernels last asked for stay loaded, though nothing else refers to them.
 MOST_KERNELS = 256
 
 # ctypes releases the GIL for the length of a call.
-_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4, ctypes.c_char_p)
+_SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_char_p)
 
 # The cause of a failure is kept too, so that it is paid for once.
 _recent: Store[str, Kernel | str] = Store(MOST_KERNELS)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import ctypes
 import functools
 import math
 import struct
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from .. import _thresholds as thresholds
-from .._array import Array, Arrays, Shape
+from .._array import Array, Arrays, Shape, is_number
 from .._array.operations import Op
 from ._cache import Trace
 from ._compiler import MOST_KERNELS, Kernel, kernel_for
@@ -35,7 +38,7 @@ class _Slots:
 
     def __init__(self) -> None:
         self.scalars: list[tuple[int, int]] = []
-        self.loads: list[tuple[int, int]] = []
+        self.loads: list[tuple[int, int, Any]] = []  # with the C type of one value
         self.tables: list[tuple[int, int, int]] = []  # with the least length
 
     def fill(
@@ -44,12 +47,16 @@ class _Slots:
         """Returns what must stay alive until the kernel has run."""
         alive = []
         for word, position in self.scalars:
-            words[word] = memory.number(arrays[position])
-        for word, position in self.loads:
             x = arrays[position]
-            address, repeat = memory.address(x), 1
-            if address and x.shape == shape:
-                words[word : word + 3] = address, 1, size
+            words[word] = x if type(x) is float or type(x) is int else memory.number(x)
+        for word, position, cell in self.loads:
+            x = arrays[position]
+            if (address := memory.address(x)) and x.shape == shape:
+                words[word], words[word + 2] = address, size
+                continue
+            if not address and not getattr(x, "ndim", 0):
+                alive.append(x := cell(x if is_number(x) else memory.number(x)))
+                words[word : word + 3] = ctypes.addressof(x), size, 1
                 continue
             if not address:
                 address = memory.address(x := memory.unexpanded(x))
@@ -90,7 +97,7 @@ class Launcher:
                 layout += "24x"
                 continue
             layout += "QQQ" if op in (Op.LOAD, Op.TABLE) else f"{dtype.char}{24 - dtype.itemsize}x"
-            self.words += [0, 0, 0] if op in (Op.LOAD, Op.TABLE) else [0]
+            self.words += [0, 1, 0] if op in (Op.LOAD, Op.TABLE) else [0]
             if op is Op.START:
                 self.starts.append(word)
                 continue
@@ -101,33 +108,52 @@ class Launcher:
                 self.known.append(known)
             if op is Op.TABLE:
                 slots.tables.append((word, position, trace.least_lengths.get(number, 1)))
+            elif op is Op.LOAD:
+                slots.loads.append((word, position, np.ctypeslib.as_ctypes_type(dtype)))
             else:
-                (slots.loads if op is Op.LOAD else slots.scalars).append((word, position))
-        self.pack = struct.Struct(layout + "Q" * len(outputs)).pack
+                slots.scalars.append((word, position))
+        self.pack = struct.Struct("4q" + layout + "Q" * len(outputs)).pack
+        self.has_more = bool(self.known or self.derived)
+        # A smaller call is worth neither threads nor strips.
+        self.shared_from = min(
+            2 * thresholds.WORK_PER_THREAD // (self.work + 1), thresholds.IN_STRIPS_FROM
+        )
 
-    def __call__(self, args: Sequence[Array], shape: Shape, start: int, memory: Memory) -> Arrays:
+    def run(
+        self, args: Sequence[Array], shape: Shape, memory: Memory = NUMPY_MEMORY, start: int = 0
+    ) -> Arrays:
         """`start` is the counter of the first element. A result that all share has no axes."""
         words, size, results = self.words.copy(), math.prod(shape), {}
         alive = self.arguments.fill(words, args, shape, size, memory)
-        if self.known:
-            alive += self.others.fill(words, self.known, shape, size, NUMPY_MEMORY)
+        if start or self.has_more:
+            alive += self._fill_more(words, args, shape, memory, start)
+        for key, dtype, varies in self.outputs:
+            results[key], address = memory.new(shape if varies else (), dtype)
+            words.append(address)
+        if size < self.shared_from:
+            self.kernel(self.pack(0, size, size, size, *words))
+            return results
+        strips = self._strips(args, shape) if size >= thresholds.IN_STRIPS_FROM else None
+        worthwhile = size * self.work // thresholds.WORK_PER_THREAD
+        threads, slots = (
+            thread_count(worthwhile, memory.most_threads()),
+            self.pack(0, 0, 0, 0, *words),
+        )
+        share(self.kernel, slots[32:], size, threads, *(strips or (size, size)))
+        return results
+
+    def _fill_more(
+        self, words: list[Any], args: Sequence[Array], shape: Shape, memory: Memory, start: int
+    ) -> Any:
+        """The inputs that are no arguments."""
+        size = math.prod(shape)
+        alive = self.others.fill(words, self.known, shape, size, NUMPY_MEMORY)
         for (function, position), slots in self.derived.items():
             derived = function(memory.to_numpy(args[position]), size)
             alive += derived, slots.fill(words, derived, shape, size, NUMPY_MEMORY)
         for word in self.starts:
             words[word] = start
-        for key, dtype, varies in self.outputs:
-            results[key] = x = memory.empty(shape if varies else (), dtype)
-            words.append(memory.address(x))
-        strips = self._strips(args, shape) if size >= thresholds.IN_STRIPS_FROM else None
-        if size * self.work < 2 * thresholds.WORK_PER_THREAD and not strips:
-            self.kernel(0, size, size, size, self.pack(*words))
-        else:
-            threads = thread_count(
-                size * self.work // thresholds.WORK_PER_THREAD, memory.most_threads()
-            )
-            share(self.kernel, self.pack(*words), size, threads, *(strips or (size, size)))
-        return results
+        return alive
 
     def _strips(self, args: Sequence[Array], shape: Shape) -> tuple[int, int] | None:
         """If elements cycle through a batch of tables: its rows, and how many the cache holds."""

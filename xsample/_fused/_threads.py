@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import struct
 import threading
 
 from ._compiler import Kernel
@@ -44,7 +45,7 @@ def share(kernel: Kernel, slots: bytes, size: int, threads: int, rows: int, stri
                 start = starts.pop()
             except IndexError:
                 return
-            kernel(start, min(start + chunk, rows), rows, size, slots)
+            kernel(struct.pack("4q", start, min(start + chunk, rows), rows, size) + slots)
 
     helpers = []
     try:

@@ -35,9 +35,10 @@ class Memory:
         """`x` broadcast to `shape`, with an address."""
         return np.array(x if x.shape == shape else np.broadcast_to(x, shape), order="C")
 
-    def empty(self, shape: Shape, dtype: Any) -> Array:
-        """An array of NumPy's `dtype`."""
-        return np.empty(shape, dtype)
+    def new(self, shape: Shape, dtype: Any) -> tuple[Array, int]:
+        """An empty array of NumPy's `dtype`, and its address."""
+        x = np.empty(shape, dtype)
+        return x, _pointer_at(id(x) + _DATA).value
 
     def to_numpy(self, x: Array) -> Array:
         """A view, for the length of the call."""

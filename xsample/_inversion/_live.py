@@ -44,7 +44,7 @@ class Live(Distribution, built_in=True):
         on_host, built = xp.library is NUMPY, self.build()
         table = built._map(lambda x: xp.convert(read_back(x) if on_host else x))
         # The call has made its checks already, so a bad table must be NaN all through.
-        if (bad := validation.invalid(xp, table, validation.pending(built, look=True))) is not None:
+        if (bad := validation.invalid(xp, table, validation.looked(built))) is not None:
             structure, leaves = flatten(table)
             tables = table_positions(structure)
             masks = [bad[..., None] if i in tables else bad for i in range(len(leaves))]

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._array import Array, Shape, broadcast_shapes
 from .._backends import compiling
-from .._call.pipeline import Flattened
+from .._call.flat import flat_of
 from .._call.validation import validation
 from .._distribution import Distribution
 from ._runner import ON_HOST, Runner, readable
@@ -47,7 +47,7 @@ class Chain:
             raise TypeError(
                 f"Joint: parts[{k}] must return a univariate xsample distribution, not {d!r}"
             )
-        batch = Flattened.of(d).batch_shape
+        batch = flat_of(d).batch_shape
         try:
             self.shape = broadcast_shapes(self.shape, batch)
         except ValueError:

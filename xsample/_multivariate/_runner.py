@@ -24,16 +24,14 @@ from .._backends import (
     to_host,
 )
 from .._backends.numpy import HOST
+from .._call.plan import Plan
 from .._numerics.floats import clamp
 
 Stage: TypeAlias = Callable[..., Array]
 
 
-class Runner:  # not a named tuple, which torch 2.8 cannot compile a call of
-    """The namespace of a call, and the name of its result's float type."""
-
-    def __init__(self, xp: Backend, dtype: str) -> None:
-        self.xp, self.dtype = xp, dtype
+class Runner(Plan):
+    """The plan of a multivariate call."""
 
     def __call__(
         self, stage: Stage, shape: Shape, *arrays: Array, options: tuple[Any, ...] = ()

@@ -58,7 +58,8 @@ class Source:
 
     def _read(self, xp: Backend) -> tuple[Uniforms, list[Array]]:
         if self._found is None and self.method == "random":
-            self._found = uniform_source(xp, self.rng, self.shape)
+            uniforms, read = uniform_source(xp, self.rng, self.shape)
+            self._found = uniforms, read(xp, self.rng, self.shape)
         elif self._found is None:
             self._found = design(xp, self.method, self.rng, self.points, self.axes)
         return self._found

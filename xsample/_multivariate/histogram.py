@@ -3,6 +3,7 @@ from collections.abc import Iterator, Sequence
 
 from .._array import PRECISIONS, Array, Arrays, Formula, Namespace, Shape, shape_of
 from .._backends import Backend
+from .._call.flat import attach
 from .._call.traits import Traits
 from .._call.validation import validation
 from .._distribution import Distribution
@@ -65,7 +66,8 @@ class Histogram2D(Multivariate):
         """The distribution of `y`."""
         records, cuts = self._derived(run, _records), self.y_edges.shape[-1]
         row = run(_find_row, shape, self.x_edges, records, x, options=(cuts,))
-        return _Row._assemble(edges=self.y_edges, records=records, row=row)
+        attach(d := _Row._assemble(edges=self.y_edges, records=records, row=row), None)  # no checks
+        return d
 
     def _sample(self, run: Runner, shape: Shape, source: Source) -> Array:
         first, second = source.columns(run)
@@ -172,7 +174,6 @@ class _Row(Distribution, built_in=True):
     row = Parameter()
 
     _traits = Traits(gaps=True)
-    _fully_validated = True
 
     def _starts(self, xp: Namespace) -> tuple[Array, Array, Array]:
         """Where the record's ends, sums and probabilities begin."""

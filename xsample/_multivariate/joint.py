@@ -9,7 +9,7 @@ import numpy as np
 from .._array import Array, Shape
 from .._backends import NUMPY, Backend, compiling
 from .._backends.linear_algebra import identity_like
-from .._call.pipeline import Flattened
+from .._call.flat import flat_of
 from .._call.traits import Traits
 from .._distribution import Distribution
 from .._functions.checks import HALF_PRECISION, backends, differ, first_that_works
@@ -108,7 +108,7 @@ class Joint(Multivariate):
         for function in self._functions:
             d = chain.next()
             if function is not None:
-                more = [*values, *Flattened.of(d).leaves]
+                more = [*values, *flat_of(d).leaves]
                 if _kind(found := Multivariate._resolve(self, more, *choices)[0]) != _kind(
                     chain.run
                 ):

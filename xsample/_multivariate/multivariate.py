@@ -8,21 +8,18 @@ from typing import TYPE_CHECKING, Any, Never, NoReturn, Self
 
 import numpy as np
 
-from .. import _pickles
 from .._array import Array, Shape, broadcast_shapes, shape_of
-from .._backends import Backend, breaks_graph, compiling, eagerly, library_of, modes, resolve
+from .._backends import Backend, breaks_graph, compiling, eagerly, library_of, modes
 from .._backends.inputs import as_input
 from .._backends.linear_algebra import diagonal
 from .._backends.numpy import HOST
-from .._call import arguments, spelling, validation
+from .._call import plan, spelling, validation
+from .._call.flat import flat_of
 from .._call.options import BackendLike, Design, RngLike
-from .._call.pipeline import Flattened
-from .._call.tree import flatten
-from .._distribution import _as_shape
-from .._functions import closures
+from .._distribution import as_shape
 from .._law import Law
 from .._parameter import Parameter
-from .._random import rng_array
+from .._store import Store
 from ._runner import ON_HOST, Runner
 from ._uniforms import Source
 
@@ -57,17 +54,6 @@ class Multivariate(Law):
     >>> isinstance(d, xs.Multivariate), d.dimension, d.sample(5, rng=0).shape
     (True, 2, (5, 2))
     """
-
-    def __init__(self, **fields: Any) -> None:
-        given = arguments.convert(self, fields)
-        self._store(fields)
-        if given:
-            arguments.pair_axes(self, given)
-        self._check_shapes()
-        validated, _ = validation.validate(self, flatten(self)[1])  # type: ignore[arg-type]
-        object.__setattr__(self, "_validated", validated)
-        if given:
-            arguments.follow_lists(self, given)
 
     @property
     def dimension(self) -> int:
@@ -105,8 +91,8 @@ class Multivariate(Law):
         """
         if misplaced or misspelled:
             spelling.refuse_draw(misplaced, misspelled)
-        shape = _as_shape(shape)
-        run, batch = self._resolve([], backend, dtype, device, rng_array(rng))
+        shape = as_shape(shape)
+        run, batch = self._resolve([], backend, dtype, device, rng)
         if breaks_graph(run.xp):
             return eagerly(self.sample, shape, rng=rng, dtype=dtype, method=method)
         source = Source(run.xp, rng, method, shape, (*batch, self._uniforms))
@@ -190,19 +176,6 @@ class Multivariate(Law):
         """
         return self._summarize(self._entropy, ())
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        restore, stored, state = _pickles.reduce(self)  # type: ignore[arg-type]
-        return restore, stored, {k: x for k, x in (state or {}).items() if k != "_kept"} or None
-
-    def __copy__(self) -> Self:
-        return self
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        new = memo[id(self)] = object.__new__(type(self))
-        state = {name: x for name, x in vars(self).items() if name not in ("_kept", "_layout")}
-        vars(new).update(closures.deep_copy(state, memo))
-        return new
-
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> NoReturn:
@@ -255,12 +228,9 @@ class Multivariate(Law):
 
     def _resolve(self, values: Sequence[Any], *choices: Any) -> tuple[Runner, Shape]:
         """How to compute on `values`, and the batch shape. `choices` are those of `resolve`."""
-        kept = {} if compiling() or self._restacks else self._kept_values()
-        if "flat" not in kept:
-            leaves = [x for child in self._children() for x in Flattened.of(child).leaves]
-            kept["flat"] = [*self._own().values(), *leaves], self._shape_of_fields()
-        leaves, batch = kept["flat"]
-        return Runner(*resolve([*leaves, *values], *choices)), batch
+        flat, (backend, dtype, device, rng) = flat_of(self), (*choices, None, None, None, None)[:4]
+        run = plan.find(Runner, self, flat, (), values, (), (backend, dtype, device), rng)
+        return run, flat.batch_shape
 
     def _argument(self, method: str, x: Any, size: int) -> tuple[Runner, Shape, Array]:
         what = f"{type(self).__name__}.{method}"
@@ -288,59 +258,36 @@ class Multivariate(Law):
 
     def _masked(self, run: Runner, x: Array, shape: Shape, event: Shape) -> Array:
         """NaN for each member of the batch whose own parameters are bad."""
-        own = self._own()
-        if len(own) == len(self._validated):
+        if self._is_settled():
             return x
+        own = self._own()
         options = type(self), tuple(own), len(event)
         return run(_mask, shape + event, x, *own.values(), options=options)
 
     def _derived(self, run: Runner, derive: Callable[[Any, Runner], Any]) -> Any:
         """`derive(self, run)`. From parameters that are host data it is made once, in float64."""
-        own = self._own()
-        if compiling() or len(own) > len(self._validated) or any(map(library_of, own.values())):
+        if compiling() or not self._is_settled() or any(map(library_of, self._own().values())):
             return derive(self, run)
         kept = self._kept_values()
-        if derive not in kept:
-            kept[derive] = derive(self, ON_HOST)
-        if not isinstance(kept[derive], np.ndarray) or (place := run.xp.keeping_place()) is None:
-            return kept[derive]
-        if (derive, place) not in kept:
-            kept[derive, place] = run.xp.kept(HOST[run.xp.precision.name].convert(kept[derive]))
-        return kept[derive, place]
+        if (derived := kept.get(derive)) is None:
+            derived = kept.put(derive, derive(self, ON_HOST))
+        if not isinstance(derived, np.ndarray) or (place := run.xp.keeping_place()) is None:
+            return derived
+        if (placed := kept.get(key := (derive, place))) is None:
+            placed = kept.put(key, run.xp.kept(HOST[run.xp.precision.name].convert(derived)))
+        return placed
 
-    def _kept_values(self) -> dict[Any, Any]:
-        return vars(self).setdefault("_kept", {})
+    def _kept_values(self) -> Store[Any, Any]:
+        flat = flat_of(self)
+        return (self._flat or flat).store(32)
+
+    def _is_settled(self) -> bool:
+        """Whether its own parameters are known to be good. Its children check theirs."""
+        pending = validation.pending(self)
+        return pending is None or len(pending[0]) == len(self._own())
 
     def _own(self) -> dict[str, Array]:
         return {name: getattr(self, name) for name in self._fields if name in self._parameters}
-
-    def _shapes(self) -> dict[str, Shape]:
-        own = {
-            name: shape_of(x)[: -self._parameters[name].table] for name, x in self._own().items()
-        }
-        return super()._shapes() | own
-
-    def _shape_of_fields(self) -> Shape:
-        shape: Shape = ()
-        for own in self._shapes().values():
-            shape = broadcast_shapes(shape, own)
-        return shape
-
-    def _check_shapes(self) -> None:
-        family = type(self).__name__
-        for name, x in self._own().items():
-            axes = self._parameters[name].table
-            if len(shape_of(x)) < axes or 0 in shape_of(x)[-axes:]:
-                raise ValueError(
-                    f"{family}: {self._label(name)} must be a {'matrix' if axes > 1 else 'vector'} "
-                    f"that is not empty, or a batch of them, but its shape is {shape_of(x)}"
-                )
-        self._check_layout()
-        try:
-            self._shape_of_fields()
-        except ValueError:
-            shapes = ", ".join(f"{self._label(name)} {x}" for name, x in self._shapes().items())
-            raise ValueError(f"{family}: batch shapes do not broadcast: {shapes}") from None
 
 
 def as_tuple(what: str, items: Any) -> tuple[Any, ...]:
@@ -356,13 +303,7 @@ def _mask(
     xp: Backend, family: Any, names: Sequence[str], axes: int, x: Array, *parameters: Array
 ) -> Array:
     d = family._assemble(**dict(zip(names, map(xp.stop_gradient, parameters), strict=True)))
-    invalid = xp.array(False)
-    for name in names:
-        parameter = d._parameters[name]
-        bad = ~parameter.admits(xp, getattr(d, name))
-        invalid = invalid | xp.any(bad, axis=tuple(range(-parameter.table, 0)))
-    for bad, _ in d._violations(xp):
-        invalid = invalid | bad
-    if not xp.may_hold(invalid):
+    invalid = validation.invalid(xp, d, ((), ()))
+    if invalid is None or not xp.may_hold(invalid):
         return x
     return xp.where(xp.reshape(invalid, (*invalid.shape, *[1] * axes)), math.nan, x)

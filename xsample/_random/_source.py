@@ -20,6 +20,7 @@ from ._threefry import signed, threefry
 
 # Makes each element's probability from its counter and the source's arrays.
 Uniforms: TypeAlias = Callable[[Namespace, Counter, Sequence[Array]], Probability]
+Reader: TypeAlias = Callable[[Backend, Any, Shape], list[Array]]
 
 SMALLEST_TAIL = 2.0**-65
 
@@ -39,19 +40,38 @@ def _stream(xp: Namespace, counter: Counter, key: Sequence[Array]) -> Probabilit
     return from_words(xp, *xp.subroutine(threefry, *key, *xp.counter(counter)))
 
 
+def _stream_of_bits(xp: Namespace, counter: Counter, bits: Sequence[Array]) -> Probability:
+    return _stream(xp, counter, [xp.astype(word, xp.int32) for word in (bits[0] >> 32, bits[0])])
+
+
 def _given(xp: Namespace, counter: Counter, arrays: Sequence[Array]) -> Probability:
     return Probability._from_signed(
         xp, (xp.astype(arrays[0], xp.dtype) + 0.5) * 2.0**-64, SMALLEST_TAIL
     )
 
 
-def uniform_source(xp: Backend, rng: Any, shape: Shape) -> tuple[Uniforms, list[Array]]:
-    """How to make uniforms of `shape`, and the arrays that it takes. A generator is advanced."""
+def uniform_source(xp: Backend, rng: Any, shape: Shape) -> tuple[Uniforms, Reader]:
+    """How to make uniforms of `shape`, from any `rng` of this type.
+
+    `read(xp, rng, shape)` gives the arrays that they take, and advances a generator. It may leave
+    a word of a key as a Python integer, which stands for an int32.
+    """
     library, size = _generator_library(xp, rng), math.prod(shape)
     if library is not None and (is_exported_size(size) or size < thresholds.KEYED_FROM):
-        bits = _random_bits(xp, library, rng, shape)
-        return _given, [xp.random_words(bits)]
-    return _stream, key_words(xp, rng)
+        return _given, _host_bits if library is xp.library is NUMPY else _bits
+    if library is xp.library and xp.is_accelerator:
+        return _stream_of_bits, lambda xp, rng, shape: _bits(xp, rng, ())
+    return _stream, _words
+
+
+def _bits(xp: Backend, generator: Any, shape: Shape) -> list[Array]:
+    return [xp.random_words(_random_bits(xp, generator, shape))]
+
+
+def _host_bits(xp: Backend, generator: Any, shape: Shape) -> list[Array]:
+    """`_bits`, from NumPy and for NumPy."""
+    modes.warn_if_staged()
+    return [NUMPY.random_bits(generator, shape, xp)]
 
 
 def rng_array(rng: Any) -> Any:
@@ -61,9 +81,15 @@ def rng_array(rng: Any) -> Any:
 
 def key_words(xp: Backend, rng: Any) -> list[Array]:
     """The key of the portable stream that `rng` is, or that its next 64 bits make."""
+    return [xp.convert(word, xp.int32) for word in _words(xp, rng)]
+
+
+def _words(xp: Backend, rng: Any, shape: Shape = ()) -> list[Array]:
+    if type(rng) is int and 0 <= rng < 2**31:
+        return [0, rng]
     words: Sequence[Array]
-    if (library := _generator_library(xp, rng)) is not None:
-        bits = _random_bits(xp, library, rng, ())
+    if _generator_library(xp, rng) is not None:
+        bits = _random_bits(xp, rng, ())
         bits = xp.random_words(bits) if library_of(bits) else int(bits)
         words = bits >> 32, bits
     elif (library := library_of(rng)) is not None:
@@ -78,7 +104,7 @@ def key_words(xp: Backend, rng: Any) -> list[Array]:
             f"torch.Generator, not {rng!r}"
         )
     return [
-        xp.convert(signed(word) if isinstance(word, int) else _carry(xp, word), xp.int32)
+        signed(word) if isinstance(word, int) else xp.convert(_carry(xp, word), xp.int32)
         for word in words
     ]
 
@@ -97,7 +123,8 @@ def _generator_library(xp: Backend, rng: Any) -> Library | None:
     return NUMPY if isinstance(rng, generators) else None
 
 
-def _random_bits(xp: Backend, library: Library, generator: Any, shape: Shape) -> Array:
+def _random_bits(xp: Backend, generator: Any, shape: Shape) -> Array:
+    library: Any = _generator_library(xp, generator)
     if library is NUMPY and not compiling():
         modes.warn_if_staged()
     return _carry(xp, library.random_bits(generator, shape, xp))

@@ -9,8 +9,17 @@ import numpy as np
 import xsample as xs
 
 from .._array import Array, Shape, broadcast_shapes, shape_of
-from .._backends import Backend, compiling, library_of, read_back, resolve
-from .._call.tree import Node, flatten
+from .._backends import (
+    Backend,
+    common_library,
+    compiling,
+    library_named,
+    library_of,
+    read_back,
+    resolve,
+)
+from .._call.flat import flat_of
+from .._call.tree import Node, flatten, label
 from .._call.validation import validate, validation
 from .._distribution import Distribution
 from .._families._kinds import RateOrScale
@@ -96,7 +105,7 @@ class Adapter:
         else:
             named = {_arguments.our_name(self.family, name): x for name, x in named.items()}
             self.distribution = self.family(*args, **named)
-        self._namespace()  # refuses another framework's parameters
+        common_library(flat_of(self.distribution).leaves, library_named(self.backend))  # or raises
         if check:  # only if asked, since it reads values back from a device
             self._checks_values = True
             self._check_parameters()
@@ -197,7 +206,7 @@ class Adapter:
     def _given(self) -> dict[str, Any]:
         """The fields that were given, by the names that the family's constructor has for them."""
         d = self.distribution
-        return {d._label(name): getattr(d, name) for name in d._fields if not name.startswith("_")}
+        return {label(d, name): getattr(d, name) for name in d._fields if not name.startswith("_")}
 
     def _argument(self, name: str) -> Any:
         value = self._given()[name]

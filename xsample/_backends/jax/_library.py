@@ -112,6 +112,12 @@ class JaxLibrary(Library):
     def backend(self, dtype: str, device: Any, arrays: Sequence[Array]) -> Backend:
         return JaxBackend(dtype, jax.devices(device)[0] if isinstance(device, str) else device)
 
+    def probe(self, device: Any, values: Sequence[Any]) -> Callable[[], bool]:
+        return self.has_float64
+
+    def kind_of(self, x: Array) -> Any:
+        return self.name, x.dtype, x.weak_type
+
     def dtype(self, name: str) -> Any:
         if name == "float64" and not self.has_float64():
             raise ValueError("float64 on JAX needs jax.config.update('jax_enable_x64', True)")

@@ -41,6 +41,9 @@ class JaxOperations(Backend):
         self.integer = jax.dtypes.canonicalize_dtype(int)
         self.placement = placement
 
+    def _place(self) -> Any:
+        return type(self), self.precision.name, self.placement
+
     def constant(self, value: Any, dtype: Any) -> Array:
         return jnp.asarray(value, dtype)
 

@@ -77,6 +77,9 @@ class Number:
     def __init__(self, value: Any, dtype: Any, device: Any) -> None:
         self.value, self.dtype, self.device = value, dtype, device
 
+    def item(self) -> Any:
+        return self.value
+
     def tensor(self, device: Any) -> Array:
         value = self.value
         if self.dtype is torch.float32 and abs(value) > torch.finfo(self.dtype).max:

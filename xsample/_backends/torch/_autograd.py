@@ -1,8 +1,8 @@
 """A formula as one node of torch's autograd.
 
 The node keeps only its inputs, and the backward pass runs the formula again, on dual numbers. A
-small call, whose cost is mostly overhead, finds its derivatives at once instead. So does one that
-differentiates a table, which spares a second search.
+small call on the CPU, whose cost is mostly overhead, finds its derivatives at once instead. So does
+one that differentiates a table, which spares a second search.
 """
 
 from __future__ import annotations
@@ -14,17 +14,22 @@ from typing import Any
 import torch
 from torch.autograd import forward_ad
 
+from ... import _fused
 from ... import _thresholds as thresholds
-from ..._array import Array, Arrays, Formula, Shape, broadcast_shapes
+from ..._array import Array, Arrays, Counter, Formula, Shape, is_number
 from ..._autodiff import (
     Term,
     push_forward,
     split_derivatives,
-    weighted_derivatives,
     with_derivatives,
 )
+from ..numpy import HOST
+from ..protocol import Backend, Replay
+from . import _gradients
+from ._accelerators import Number, as_tensors, held, is_accelerator
 from ._evaluate import compute
-from ._operations import TorchOperations, is_concrete, is_exporting
+from ._memory import TENSOR_MEMORY
+from ._operations import DTYPES, TorchOperations, is_concrete, is_exporting
 from ._versions import (
     any_requires_grad,
     direct_apply,
@@ -38,7 +43,7 @@ from ._versions import (
 
 
 def elementwise(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
-    """The results of `formula`, differentiable to any order in either mode."""
+    """The results of `formula`, differentiable to any order in either mode. It takes `Number`s."""
     call = _Call(dtype, formula)
     if transformed():
         results = _Transformable.apply(call, *args)
@@ -71,71 +76,60 @@ def _finite(x: Array) -> Array:
     return torch.nan_to_num(x, 0.0)
 
 
-def _sum_to(change: Array, whole: Shape, shape: Shape) -> Array:
-    """Sums `change`, broadcast to `whole`, down to a tensor of `shape`."""
-    if change.shape != whole:
-        change = change.expand(broadcast_shapes(broadcast_shapes(change.shape, whole), shape))
-        return change.sum_to_size(shape).contiguous()
-    return change if whole == shape else change.sum_to_size(shape)
+def replay(xp: Backend, formula: Formula, examples: Sequence[Array], smooth: bool) -> Replay | None:
+    """`elementwise`, for arguments like the `examples` of which some are plain numbers."""
+    dtype, device, types = xp.precision.name, xp.device, [x.dtype for x in examples]
+    function, options, tables, counter, _ = formula
+    launcher, first = None, formula
+    if not xp.is_accelerator:
+        positions = tuple([p for p, x in enumerate(examples) if x.requires_grad])
+        first = _first(formula, positions, examples)
+        if (launcher := _fused.launcher_of(HOST[dtype], first, examples)) is None:
+            return None
+
+    def run(args: list[Any], shape: Shape) -> Arrays:
+        for p, x in enumerate(args):
+            args[p] = Number(x, types[p], device) if is_number(x) else held(x)
+        sized = Formula(function, options, tables, Counter(shape)) if counter else formula
+        if not (smooth and _is_recording(*args)):
+            return compute(dtype, sized, args)
+        call = _Call(dtype, sized, launcher and (launcher, shape, first is not formula))
+        return _apply_eagerly(call, *args)
+
+    return run
 
 
-def pull_back(
-    dtype: str, formula: Formula, args: Sequence[Array], positions: Sequence[int], grads: Arrays
-) -> dict[int, Array]:
+def _first(formula: Formula, positions: tuple[int, ...], args: Sequence[Array]) -> Formula:
+    """What the forward pass computes: the results, with their derivatives if the call is small."""
+    if not positions or is_accelerator(args[0].device) or not is_concrete(*args):
+        return formula
+    searched = any(p in formula.tables for p in positions)
+    limit = thresholds.TORCH_SEARCHED_AGAIN_FROM if searched else thresholds.TORCH_RECOMPUTED_FROM
+    return (
+        with_derivatives(formula, positions) if math.prod(formula.shape(args)) < limit else formula
+    )
+
+
+def _pull_back(call: _Call, args: Sequence[Array], positions: Any, grads: Arrays) -> Arrays:
     """The gradients of the arguments at `positions`, from those of the results."""
-    if not formula.tables and len(grads) == 1:
-        (grad,) = grads.values()
-        if not (
-            grad is None or is_batched_gradient(grad) or transformed() or _is_recording(*args, grad)
-        ):
-            # The usual backward pass: one loop, which stores neither result nor derivatives.
-            changes = compute(dtype, weighted_derivatives(formula, tuple(positions)), [*args, grad])
-            return {p: _sum_to(changes[p], grad.shape, args[p].shape) for p in positions}
+    dtype, formula, device, given = call.dtype, call.formula, args[0].device, [*grads.values()]
+    plain = not (
+        transformed() or _is_recording(*args, *given) or any(map(is_batched_gradient, given))
+    )
+    if not (plain and is_accelerator(device) and is_concrete(*given)):
+        args, plain = as_tensors(args, DTYPES[dtype], device), plain and not formula.tables
+    if plain and given and all(grad.shape == formula.shape(args) for grad in given):
+        return _gradients.in_one_kernel(dtype, formula, args, tuple(positions), grads)
     parts = elementwise(dtype, with_derivatives(formula, tuple(positions)), args)
-    return _weighted(dtype, split_derivatives(parts)[1], args, positions, grads)
-
-
-def _weighted(
-    dtype: str,
-    terms: Sequence[Term],
-    args: Sequence[Array],
-    positions: Sequence[int],
-    grads: Arrays,
-) -> dict[int, Array]:
-    totals: dict[int, Array] = {}
-    entries: dict[int, list[tuple[Array, Array]]] = {}
-    for result, position, derivative, index in terms:
-        if grads[result] is None:
-            continue
-        arg, change = args[position], grads[result] * derivative
-        if index is not None:
-            entries.setdefault(position, []).append((index, change))
-            continue
-        if change.shape != arg.shape:
-            change = _sum_to(change, broadcast_shapes(change.shape, arg.shape), arg.shape)
-        totals[position] = totals[position] + change if position in totals else change
-    totals |= {p: _scattered(dtype, args[p], own) for p, own in entries.items()}
-    return {p: totals[p] if p in totals else torch.zeros_like(args[p]) for p in positions}
-
-
-def _scattered(dtype: str, table: Array, entries: Sequence[tuple[Array, Array]]) -> Array:
-    """A table's gradient, from the index and the change of each lookup in it."""
-    starts = TorchOperations(dtype, table.device).row_starts(table.shape, torch.int32)
-    total = entries[0][1].new_zeros(math.prod(table.shape))
-    for index, change in entries:
-        index = index + starts
-        shape = broadcast_shapes(index.shape, change.shape)
-        index, change = index.expand(shape), change.expand(shape)
-        add = total.index_add if transformed() else total.index_add_
-        total = add(0, index.reshape(-1), change.reshape(-1))
-    return total.reshape(table.shape)
+    return _gradients.from_terms(dtype, split_derivatives(parts)[1], args, positions, grads)
 
 
 class _Call:
     """What autograd's functions cannot pass as tensors. `keys` names the results."""
 
-    def __init__(self, dtype: str, formula: Formula) -> None:
+    def __init__(self, dtype: str, formula: Formula, kernel: Any = None) -> None:
         self.dtype, self.formula = dtype, formula
+        self.kernel = kernel  # if known: a launcher, its shape, and whether it derives
         self.keys: list[Any] = []
         self.terms: list[Term] | None = None  # the derivatives, until a backward pass uses them
 
@@ -152,21 +146,22 @@ class _Rules(torch.autograd.Function):
     def remember(ctx: Any, call: _Call, args: Sequence[Array], results: Sequence[Array]) -> None:
         ctx.call = call
         ctx.set_materialize_grads(False)
-        ctx.save_for_backward(*args)
+        ctx.numbers = [x if type(x) is Number else None for x in args]
+        ctx.save_for_backward(*[None if type(x) is Number else x for x in args])
         if may_have_tangents():
             ctx.layout = [(x.shape, x.is_floating_point()) for x in results]
             ctx.save_for_forward(*args)
 
     @staticmethod
     def backward(ctx: Any, *grads: Array) -> tuple[Array, ...]:
-        call, args = ctx.call, ctx.saved_tensors
+        call, args = ctx.call, [x or y for x, y in zip(ctx.numbers, ctx.saved_tensors, strict=True)]
         positions = [p for p, needed in enumerate(ctx.needs_input_grad[1:]) if needed]
-        named = dict(zip(call.keys, grads, strict=True))
+        named = {key: x for key, x in zip(call.keys, grads, strict=True) if x is not None}
         terms, call.terms = call.terms, None
         if terms is None or torch.is_grad_enabled() or may_have_tangents():
-            totals = pull_back(call.dtype, call.formula, args, positions, named)
+            totals = _pull_back(call, args, positions, named)
         else:
-            totals = _weighted(call.dtype, terms, args, positions, named)
+            totals = _gradients.from_terms(call.dtype, terms, args, positions, named)
         return None, *map(totals.get, range(len(args)))
 
     @staticmethod
@@ -190,23 +185,15 @@ class _Eager(_Rules):
 
     @staticmethod
     def forward(ctx: Any, call: _Call, *args: Array) -> tuple[Array, ...]:
-        formula = call.formula
-        positions = tuple([p for p, needed in enumerate(ctx.needs_input_grad[1:]) if needed])
-        searched = any(p in formula.tables for p in positions)
-        if (
-            positions
-            and is_concrete(*args)
-            and math.prod(formula.shape(args))
-            < (
-                thresholds.TORCH_SEARCHED_AGAIN_FROM
-                if searched
-                else thresholds.TORCH_RECOMPUTED_FROM
-            )
-        ):
-            parts = compute(call.dtype, with_derivatives(formula, positions), args)
-            found, call.terms = split_derivatives(parts)
+        if call.kernel is None:
+            positions = tuple([p for p, needed in enumerate(ctx.needs_input_grad[1:]) if needed])
+            first = _first(call.formula, positions, args)
+            found, derived = compute(call.dtype, first, args), first is not call.formula
         else:
-            found = compute(call.dtype, formula, args)
+            launcher, shape, derived = call.kernel
+            found = launcher.run(args, shape, TENSOR_MEMORY)
+        if derived:
+            found, call.terms = split_derivatives(found)
         results = call.name(found)
         _Rules.remember(ctx, call, args, results)
         return results

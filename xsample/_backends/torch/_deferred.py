@@ -28,7 +28,7 @@ from ..._array import (
 from ..._array.operations import Kind, Op, with_methods
 from ..._array.proxy import Proxy
 from ..protocol import Backend, Library, Program
-from . import _gradients
+from . import _autograd, _gradients
 from ._accelerators import Number, held, read_as
 
 # A longer chain of steps is run, which bounds the size of a kernel and the depth of recursion.
@@ -162,7 +162,7 @@ class DeferringBackend(Backend):
     """The namespace of a call on an accelerator, if it holds no user's function."""
 
     order = 3
-    framework_autodiff = True
+    framework_autodiff = is_accelerator = True
     integer = torch.int64
     # Every lane can afford its own search, where a table for one call would take several launches.
     tabulates_quantiles = False
@@ -220,8 +220,12 @@ class DeferringBackend(Backend):
         values = [x.value for x in args]
         if any(value is None for value in values):
             formula, values = _composed(args, formula)
-        results = _gradients.elementwise(self.precision.name, formula, values)
+        results = self._evaluate(formula, values)
         return {key: self.wrapped(x) for key, x in results.items()}
+
+    def _evaluate(self, formula: Formula, args: Sequence[Array]) -> Arrays:
+        results = _autograd.elementwise(self.precision.name, formula, args)
+        return _gradients.whole(results, formula.shape(args))
 
     # From steps to values
 
@@ -240,7 +244,7 @@ class DeferringBackend(Backend):
             group |= {id(x): x for x in self.wanted.pop(shape, ())}
             if not (waiting := [x for x in group.values() if x.value is None]):
                 continue
-            results = _gradients.elementwise(self.precision.name, *_composed(waiting, None))
+            results = self._evaluate(*_composed(waiting, None))
             for k, x in enumerate(waiting):
                 x.value = results[k] if x.varies else results[k].detach()
                 x.operands, x.constant, x.chain, x.reads_table = (), None, 0, False

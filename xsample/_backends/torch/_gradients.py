@@ -1,12 +1,13 @@
-"""A formula on an accelerator as one node of autograd, whose backward pass is one more kernel.
+"""The gradients of a formula's arguments, from those of its results.
 
-That kernel weighs and adds all the derivatives, of any number of results. Only the sums over
+The usual way is one more kernel, which weighs and adds all the derivatives. Only the sums over
 broadcast axes, and into tables, are left to torch.
 """
 
 from __future__ import annotations
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -14,69 +15,67 @@ from typing import Any
 import torch
 
 from ... import _thresholds as thresholds
-from ..._array import Array, Arrays, Counter, Formula, Namespace
-from ..._autodiff import split_derivatives, with_derivatives
-from ._accelerators import Number, as_tensors
-from ._autograd import pull_back
+from ..._array import Array, Arrays, Counter, Formula, Namespace, Shape, broadcast_shapes
+from ..._autodiff import Term, split_derivatives, with_derivatives
+from ._accelerators import Number
 from ._evaluate import compute
-from ._operations import DTYPES, is_concrete
-from ._versions import is_batched_gradient, may_have_tangents
+from ._operations import DTYPES, TorchOperations, is_concrete
+from ._versions import transformed
 
 # The keys of the backward kernel's results are (position, one of these, which read of a table).
 _PLACE, _CHANGE = _KINDS = range(2)
 
 
-def elementwise(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
-    """The results of `formula`, each of the whole shape. Some of `args` may be `Number`s."""
-    if not (torch.is_grad_enabled() and any(x.requires_grad for x in args)):
-        return _whole(dtype, formula, args)
-    keys: list[Any] = []
-    results = _Node.apply((dtype, formula, keys), *args)
-    return dict(zip(keys, results, strict=True))
+def from_terms(
+    dtype: str,
+    terms: Sequence[Term],
+    args: Sequence[Array],
+    positions: Sequence[int],
+    grads: Arrays,
+) -> dict[int, Array]:
+    """In torch's operations, which can be differentiated again, from derivatives that are known."""
+    totals: dict[int, Array] = {}
+    entries: dict[int, list[tuple[Array, Array]]] = {}
+    for result, position, derivative, index in terms:
+        if result not in grads:
+            continue
+        shape, change = args[position].shape, grads[result] * derivative
+        if index is not None:
+            entries.setdefault(position, []).append((index, change))
+            continue
+        if change.shape != shape:
+            change = change.expand(broadcast_shapes(change.shape, shape)).sum_to_size(shape)
+        totals[position] = totals[position] + change if position in totals else change
+    totals |= {p: _scattered(dtype, args[p], own) for p, own in entries.items()}
+    return {p: totals[p] if p in totals else torch.zeros_like(args[p]) for p in positions}
 
 
-def _whole(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
-    shape, results = formula.shape(args), compute(dtype, formula, args)
+def _scattered(dtype: str, table: Array, entries: Sequence[tuple[Array, Array]]) -> Array:
+    """A table's gradient, from the index and the change of each lookup in it."""
+    starts = TorchOperations(dtype, table.device).row_starts(table.shape, torch.int32)
+    total = entries[0][1].new_zeros(math.prod(table.shape))
+    for index, change in entries:
+        index = index + starts
+        shape = broadcast_shapes(index.shape, change.shape)
+        index, change = index.expand(shape), change.expand(shape)
+        add = total.index_add if transformed() else total.index_add_
+        total = add(0, index.reshape(-1), change.reshape(-1))
+    return total.reshape(table.shape)
+
+
+def whole(results: Arrays, shape: Shape) -> Arrays:
     return {k: x if x.shape == shape else x.expand(shape).contiguous() for k, x in results.items()}
 
 
-class _Node(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, call: Any, *args: Array) -> tuple[Array, ...]:
-        ctx.call = dtype, formula, keys = call
-        ctx.numbers = [x if type(x) is Number else None for x in args]
-        ctx.save_for_backward(*[None if type(x) is Number else x for x in args])
-        ctx.set_materialize_grads(False)
-        results = _whole(dtype, formula, args)
-        keys += results
-        return tuple(results.values())
-
-    @staticmethod
-    def backward(ctx: Any, *grads: Array) -> tuple[Array, ...]:
-        dtype, formula, keys = ctx.call
-        args = [number or x for number, x in zip(ctx.numbers, ctx.saved_tensors, strict=True)]
-        positions = tuple([p for p, needed in enumerate(ctx.needs_input_grad[1:]) if needed])
-        named = dict(zip(keys, grads, strict=True))
-        given = {key: grad for key, grad in named.items() if grad is not None}
-        if torch.is_grad_enabled() or not _are_plain(list(given.values())):
-            args = as_tensors(args, DTYPES[dtype], args[0].device)
-            totals = pull_back(dtype, formula, args, positions, named)
-        else:
-            totals = _first_order(dtype, formula, args, positions, given)
-        return None, *map(totals.get, range(len(args)))
-
-
-def _are_plain(grads: Sequence[Array]) -> bool:
-    return is_concrete(*grads) and not (may_have_tangents() or any(map(is_batched_gradient, grads)))
-
-
-def _first_order(
+def in_one_kernel(
     dtype: str, formula: Formula, args: Sequence[Array], positions: tuple[int, ...], grads: Arrays
 ) -> dict[int, Array]:
+    """Each of `grads` has the formula's whole shape."""
     tables = {p: args[p] for p in positions if p in formula.tables}
     options = formula._replace(counter=None), positions, tuple(grads)
     weighing = formula._replace(function=_weigh, options=options)
-    parts = _whole(dtype, weighing, [*args, *_row_starts(list(tables.values())), *grads.values()])
+    inputs = [*args, *_row_starts(list(tables.values())), *grads.values()]
+    parts = whole(compute(dtype, weighing, inputs), inputs[-1].shape)
     changes = {p: x for (p, _, _), x in parts.items() if p not in tables}
     # The tables' gradients lie end to end, and after them those that are zero.
     rest = tables | {p: args[p] for p in positions if p not in changes}
@@ -93,6 +92,8 @@ def _first_order(
 
 def _summed(changes: dict[int, Array], args: Sequence[Array]) -> dict[int, Array]:
     """Each over the axes along which its argument was broadcast."""
+    if len(changes) < thresholds.TORCH_STACKED_FROM or not is_concrete():
+        return {p: change.sum_to_size(args[p].shape) for p, change in changes.items()}
     totals, alike = dict(changes), defaultdict(list)
     for p, change in changes.items():
         if change.shape != args[p].shape:
@@ -110,6 +111,8 @@ def _summed(changes: dict[int, Array], args: Sequence[Array]) -> dict[int, Array
 
 def _row_starts(tables: Sequence[Array]) -> list[Array]:
     """Where the rows of each table begin, if all lie end to end."""
+    if not tables:
+        return []
     bounds = [0, *itertools.accumulate([x.numel() for x in tables])]
     dtype = torch.int32 if bounds[-1] < 2**31 else torch.int64
     return [

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
@@ -9,15 +10,19 @@ from typing import Any
 import numpy as np
 import torch
 
+from ... import _fused
+from ... import _thresholds as thresholds
 from ..._array import Array, Arrays, Formula, Shape, is_number
-from ..protocol import Backend, Library, Program
-from . import _accelerators, _autograd
-from ._accelerators import is_accelerator, resident
+from ..._fused._availability import has_compiler
+from ..numpy import HOST, extremes_of
+from ..protocol import Backend, Library, Program, Replay
+from . import _accelerators, _autograd, _operations, _triton
+from ._accelerators import Number, is_accelerator, read_as, resident
 from ._deferred import DeferringBackend
 from ._memory import TENSOR_MEMORY
 from ._operations import DTYPES, TorchOperations, is_concrete, on_host
 from ._user_derivatives import derivative
-from ._versions import may_have_tangents
+from ._versions import any_requires_grad, may_have_tangents
 
 # Where `randint` is known to fill 64 bits. On MPS before torch 2.13 it fills only 32.
 _FULL_WIDTH_GENERATORS = ("cpu", "cuda", "meta")
@@ -96,6 +101,22 @@ class TorchBackend(TorchOperations):
             return _compile.run(type(self), self.precision.name, program, shape, args)
         return program.function(self, program.settings, shape, args)  # as torch 2.8 can trace it
 
+    def has_kernels(self) -> bool:
+        return _operations.on_host() and self.device.type == "cpu" and has_compiler()
+
+    def takes(self, x: Array, dtype: Any) -> bool:
+        return isinstance(x, torch.Tensor) and x.dtype is dtype and x.device == self.device
+
+    def is_differentiated(self, x: Array) -> bool:
+        return torch.is_grad_enabled() and any_requires_grad(x)
+
+    def replay(self, formula: Formula, args: Sequence[Array], smooth: bool) -> Replay | None:
+        if not on_host(*args):
+            return None
+        if smooth and any(map(self.is_differentiated, args)):
+            return _autograd.replay(self, formula, args, True)
+        return _fused.replay(HOST[self.precision.name], formula, args, TENSOR_MEMORY)
+
     def finish(self, x: Array, shape: Shape, dtype: str | None) -> Array:
         if dtype is not None:
             x = x.to(DTYPES[dtype])
@@ -105,7 +126,7 @@ class TorchBackend(TorchOperations):
 class _AcceleratorBackend(TorchBackend):
     """It copies an array of the host to the device once, and not in each call."""
 
-    tabulates_quantiles = False
+    tabulates_quantiles, is_accelerator = False, True
     parameters: Sequence[Array] = ()  # of the call's distribution: they never change
 
     def for_call(self, parameters: Sequence[Array], pure: bool) -> Backend:
@@ -125,6 +146,16 @@ class _AcceleratorBackend(TorchBackend):
             return self.convert(np.asarray(value), dtype)
         return super().constant(value, dtype)
 
+    def has_kernels(self) -> bool:
+        return _triton.serves(self.device)
+
+    def takes(self, x: Array, dtype: Any) -> bool:
+        own = isinstance(x, (torch.Tensor, Number)) and x.device == self.device
+        return own and dtype in (x.dtype, read_as(x, self.dtype))
+
+    def replay(self, formula: Formula, args: Sequence[Array], smooth: bool) -> Replay | None:
+        return _autograd.replay(self, formula, args, smooth)
+
     def kept(self, x: Array) -> Array:
         return resident(np.asarray(x), getattr(torch, x.dtype.name), self.device, lasting=True)
 
@@ -142,6 +173,14 @@ class TorchLibrary(Library):
             device = torch.empty(0, device=device).device
         eager = is_accelerator(device) and is_concrete()
         return (_AcceleratorBackend if eager else TorchBackend)(dtype, device)
+
+    def probe(self, device: Any, values: Sequence[Any]) -> Callable[[], Hashable]:
+        if device is None and any(isinstance(x, torch.Tensor) for x in values):
+            return _switches
+        return lambda: (mode := _switches()) and (mode, torch.empty(0, device=device).device)
+
+    def kind_of(self, x: Array) -> Hashable:
+        return type(x), x.dtype, x.device, x.requires_grad, x.ndim, x.numel().bit_length()
 
     def dtype(self, name: str) -> Any:
         return DTYPES[name]
@@ -168,9 +207,14 @@ class TorchLibrary(Library):
         return (x.float() if x.dtype is torch.bfloat16 else x).numpy(force=True)
 
     def extremes(self, x: Array) -> tuple[float, float] | None:
-        if not (on_host(x) and x.is_floating_point() and x.numel()):
+        if not (on_host(x) and x.is_floating_point() and (size := x.numel())):
             return None
-        least, greatest = torch.aminmax(x.detach()) if x.ndim else (x, x)
+        if size <= thresholds.MOST_LISTED:
+            values = [x.tolist()]
+            for _ in x.shape:
+                values = values[0] if len(values) == 1 else [*itertools.chain(*values)]
+            return extremes_of(values)
+        least, greatest = torch.aminmax(x.detach() if x.requires_grad else x)
         return least.item(), greatest.item()
 
     def random_bits(self, generator: Any, shape: Shape, xp: Backend) -> Array:
@@ -185,6 +229,17 @@ class TorchLibrary(Library):
             words = torch.randint(0, 2**32, (2, *shape), device=xp.device)
             return words[0] << 32 | words[1]
         return torch.randint(-(2**63), 2**63 - 1, shape, **source)
+
+
+def _switches() -> Hashable:
+    if may_have_tangents() or not is_concrete():
+        return None
+    return (
+        _accelerators.SIMULATED,
+        has_compiler(),
+        torch.is_grad_enabled(),
+        torch.get_default_dtype(),
+    )
 
 
 TORCH = TorchLibrary()

@@ -40,7 +40,7 @@ def stored(x: Array) -> Array:
 def _address(x: Array) -> int:
     try:
         return 0 if x.is_neg() or is_zero_tensor(x) else x.data_ptr()
-    except RuntimeError:  # a sparse tensor, or a wrapper that has outlived its transformation
+    except (AttributeError, RuntimeError):  # a number, a sparse tensor, or an escaped wrapper
         return 0
 
 
@@ -60,7 +60,7 @@ class TensorMemory(Memory):
     def copy(self, x: Array, shape: Shape) -> Array:
         return stored(x).detach().expand(shape).clone(memory_format=torch.contiguous_format)
 
-    def empty(self, shape: Shape, dtype: Any) -> Array:
+    def new(self, shape: Shape, dtype: Any) -> tuple[Array, int]:
         if (new_empty := _NEW_EMPTY.get(dtype)) is None:
             empty = torch.empty(0, dtype=TORCH_DTYPES[dtype], device=_CPU)
             new_empty = _NEW_EMPTY[dtype] = empty.new_empty
@@ -70,7 +70,7 @@ class TensorMemory(Memory):
             skipped = -x.data_ptr() % mmap.PAGESIZE
             start, length = ctypes.c_void_p(x.data_ptr() + skipped), x.nbytes - skipped
             ctypes.CDLL(None).madvise(start, ctypes.c_size_t(length), mmap.MADV_HUGEPAGE)
-        return x
+        return x, x.data_ptr()
 
     def to_numpy(self, x: Array) -> Array:
         x = stored(x).detach()

@@ -1,7 +1,6 @@
 """What distributions given by a table of masses share."""
 
 import math
-from collections.abc import Iterator
 from typing import Self
 
 from ..._array import Array, Namespace
@@ -12,20 +11,16 @@ from ..._call.traits import INTEGERS
 from ..._call.truncation import Truncation
 from ..._distribution import Distribution
 from ..._numerics import cumulative
-from ..._parameter import Parameter
+from ..._parameter import Masses
 from ..._probability import Probability
 
 
 class MassTable(Distribution):
     """Masses in cells 0, 1, 2 and so on, along the last axis of `weights`."""
 
-    weights = Parameter(at_least=0, table=True)
+    weights = Masses()
 
     _traits = INTEGERS._replace(gaps=True, bounded=True, may_overflow=False, step_slack=0)
-
-    def _violations(self, xp: Namespace) -> Iterator[tuple[Array, str]]:
-        if self.weights is not None:
-            yield cumulative.only(xp, self.weights, 0.0), "weights must not all be zero"
 
     def _values(self, xp: Namespace) -> Array:
         """The table of the cells' values."""

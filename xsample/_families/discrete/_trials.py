@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from ..._array import Array, Namespace
+from ..._call.tree import label
 from ..._distribution import Distribution
 from ..._parameter import Parameter
 from ..._probability import Probability
@@ -20,8 +21,8 @@ class Trials(Distribution):
     def __init__(self, alternatives: dict[str, Array | None], **others: Any) -> None:
         given = {name: value for name, value in alternatives.items() if value is not None}
         if len(given) != 1:
-            *first, last = map(self._label, alternatives)
-            found = " and ".join(map(self._label, given)) or "none"
+            *first, last = [label(self, name) for name in alternatives]
+            found = " and ".join([label(self, name) for name in given]) or "none"
             raise TypeError(
                 f"{type(self).__name__}: give one of {', '.join(first)} or {last}, not {found}"
             )

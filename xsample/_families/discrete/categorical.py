@@ -1,16 +1,14 @@
 import math
-from collections.abc import Iterator
 from typing import Self
 
 from ..._array import Array, Formula, Namespace
-from ..._backends import compiling, library_of
-from ..._call.methods import DENSITY, DRAW, Method
-from ..._call.pipeline import Flattened
+from ..._backends import Backend, library_of
 from ..._call.tables import Sums
+from ..._call.traits import Route
 from ..._distribution import Distribution
-from ..._numerics import blocks, cumulative
+from ..._numerics import blocks, cumulative, rows
 from ..._numerics.floats import per_unit
-from ..._parameter import Parameter
+from ..._parameter import Masses, Parameter
 from ..._probability import Probability
 from . import _categorical_information
 from ._table import MassTable
@@ -46,51 +44,34 @@ class Categorical(MassTable, built_in=True):
     array([2, 0, 2, 2, 2, 2, 2, 2])
     """
 
-    logits = Parameter(at_least=-math.inf, table=True)
-    # In a copy from `_serving`: "draws" or "masses".
-    _use = ""
-    _unprepared_summaries = ("entropy", "kl_divergence")
+    logits = Masses(-math.inf)
 
     def __init__(self, weights: Array | None = None, *, logits: Array | None = None) -> None:
         if (weights is None) == (logits is None):
             raise TypeError("Categorical: give either weights or logits")
         super().__init__(**{"weights": weights} if logits is None else {"logits": logits})
 
-    def _serving(self, method: Method, form: str) -> Distribution:
+    def _route(self, xp: Backend, purpose: str, size: int | None) -> Route | None:
         """Accurate running sums from both ends would cost more than all the rest."""
-        if type(self) is not Categorical or method not in (DRAW, DENSITY):
-            return self  # a subclass's formulas may read any table
-        if compiling() or self._flattened is None:
-            return self._copy_for(form)
-        if (copy := vars(self).get("_for_" + form)) is None:  # made once, to keep its tables
-            copy = vars(self)["_for_" + form] = self._copy_for(form)
-            vars(copy).update(
-                _flattened=Flattened.make(copy, self._flattened.batch_shape),
-                _validated=self._validated,
-                _fully_validated=self._fully_validated,
-            )
-        return copy
-
-    def _copy_for(self, form: str) -> Self:
+        if type(self) is not Categorical:
+            return None  # a subclass's hooks may read any table
         table = self._table()
         narrow = (library := library_of(table)) is not None and library.typed_as(table) in _NARROW
-        if not form:
-            return self._with(_use="draws", _keeps_float32=narrow)
-        # Only a log mass from logits is as accurate in their own type.
-        exact = narrow and form == "logpdf" and self.weights is None and table.shape[-1] < 2**24
-        return self._with(_use="masses", _needs_float64=not exact)
-
-    def _violations(self, xp: Namespace) -> Iterator[tuple[Array, str]]:
-        yield from super()._violations(xp)
-        if self.logits is not None:
-            yield cumulative.only(xp, self.logits, -math.inf), "logits must not all be -inf"
+        short = size is not None and rows.are_short(table, size)
+        if purpose == "draw":
+            return Route(_ShortDraws if short else _Draws, short, keeps_float32=narrow)
+        if purpose in ("pdf", "logpdf"):
+            short = short and not xp.is_differentiated(table)
+            # Only a log mass from logits is as accurate in their own type.
+            exact = narrow and purpose == "logpdf" and self.weights is None
+            float64 = not (exact and table.shape[-1] < 2**24)
+            return Route(_ShortMasses if short else _Masses, short, float64)
+        return Route(_Information) if purpose in ("entropy", "kl_divergence") else None
 
     def _prepare(self, xp: Namespace, draws: int) -> Distribution:
-        if self._use:
-            return self._for_draws(xp, draws) if self._use == "draws" else self._with_total(xp)
         if self.logits is None:
             return self._tabulated(xp, self.weights)
-        totals = self._with_total(xp)._tables
+        totals = self._totals(xp)
         d = self._tabulated(xp, xp.exp(self.logits - totals.top[..., None]))
         # A category whose weight underflows is still in the support.
         cells, possible = self._values(xp), self.logits > -math.inf
@@ -98,46 +79,14 @@ class Categorical(MassTable, built_in=True):
         high = xp.max(xp.where(possible, cells, 0.0), axis=-1)
         return d._with(_tables=totals._with(sums=d._tables.sums, low=low, high=high))
 
-    def _with_total(self, xp: Namespace) -> Self:
-        if self.logits is None:
-            weights = cumulative.summable(xp, self.weights)
-            return self._with(
-                weights=weights, _tables=_Totals._assemble(total=xp.sum(weights, axis=-1))
-            )
+    def _totals(self, xp: Namespace) -> _Totals:
+        """Of logits."""
         logits, cells = xp.stop_gradient(self.logits), self._values(xp)
         top, best = xp.max(logits, axis=-1), xp.astype(xp.argmax(logits, axis=-1), xp.dtype)
         args = [self.logits, cells, top[..., None], best[..., None]]
         lesser = xp.elementwise(Formula.of(_lesser_weight), args)[0]
         rest = xp.sum(xp.broadcast_to(lesser, logits.shape), axis=-1)
-        return self._with(_tables=_Totals._assemble(top=top, best=best, rest=rest))
-
-    def _for_draws(self, xp: Namespace, draws: int) -> Self:
-        table, weight = self._table(), self._weight_formula()
-        top = xp.astype(xp.max(table, axis=-1), xp.dtype)
-        if in_blocks := blocks.pays(table, draws):
-            weights = blocks.totals(xp, table, top, weight)
-        else:
-            args = [xp.astype(table, xp.dtype), top[..., None]]
-            weights = xp.broadcast_to(xp.elementwise(Formula.of(weight), args)[0], table.shape)
-        sums, total = cumulative.signed_sums(xp, weights)
-        totals = _Totals._assemble(sums=sums, top=top, total=total[..., 0], in_blocks=in_blocks)
-        return self._with(_tables=totals)
-
-    def _weight_formula(self) -> blocks.Weight:
-        return _from_weight if self.logits is None else _from_logit
-
-    def _support(self, xp: Namespace) -> tuple[Array, Array]:
-        if not self._use:
-            return super()._support(xp)
-        return 0.0, xp.astype(xp.length(self._table()), xp.dtype) - 1
-
-    def _quantile(self, xp: Namespace, u: Probability) -> Array:
-        if not (self._use and self._tables.in_blocks):
-            return super()._quantile(xp, u)
-        block, remainder = cumulative.locate(xp, self._tables.sums, u := u._stored())
-        remainder = remainder * self._tables.total
-        row = self._table(), self._tables.top, self._weight_formula()
-        return self._value(xp, blocks.walk(xp, *row, block, remainder, u.upper))
+        return _Totals._assemble(top=top, best=best, rest=rest)
 
     def _table(self) -> Array:
         return self.weights if self.logits is None else self.logits
@@ -175,8 +124,7 @@ class Categorical(MassTable, built_in=True):
         if self.logits is not None:
             own, lead = (xp.exp(self._logit(xp, k)) for k in (x, self._tables.best))
             return own / (lead + self._tables.rest)
-        weight = xp.lookup(self.weights, _cell(xp, x))
-        return weight / self._tables.total if self._use else weight
+        return xp.lookup(self.weights, _cell(xp, x))
 
     def _entropy(self, xp: Namespace) -> Array:
         return _categorical_information.entropy(xp, self.weights, self.logits)
@@ -184,6 +132,82 @@ class Categorical(MassTable, built_in=True):
     def _kl_divergence(self, xp: Namespace, other: Self) -> Array:
         tables = (self.weights, self.logits), (other.weights, other.logits)
         return _categorical_information.divergence(xp, *tables)
+
+
+class _Information(Categorical, built_in=True):
+    """Its entropy and divergence read the parameters as they were given."""
+
+    def _prepare(self, xp: Namespace, draws: int) -> Distribution:
+        return self
+
+    def _support(self, xp: Namespace) -> tuple[Array, Array]:
+        return 0.0, xp.astype(xp.length(self._table()), xp.dtype) - 1
+
+    def _weight_formula(self) -> blocks.Weight:
+        return _from_weight if self.logits is None else _from_logit
+
+    def _short_totals(self, xp: Namespace) -> _Totals:
+        table, weight = self._table(), self._weight_formula()
+        top = rows.greatest(xp, table)[0]
+        return _Totals._assemble(
+            top=top, total=rows.total(xp, table, lambda _, x: weight(xp, x, top))
+        )
+
+
+class _Masses(_Information, built_in=True):
+    def _prepare(self, xp: Namespace, draws: int) -> Distribution:
+        if self.logits is not None:
+            return self._with(_tables=self._totals(xp))
+        top = xp.max(xp.stop_gradient(self.weights), axis=-1)
+        total = xp.sum(_from_weight(xp, self.weights, top[..., None]), axis=-1)
+        return self._with(_tables=_Totals._assemble(top=top, total=total))
+
+    def _pdf(self, xp: Namespace, x: Array) -> Array:
+        if self.logits is not None:
+            return super()._pdf(xp, x)
+        return _from_weight(xp, super()._pdf(xp, x), self._tables.top) / self._tables.total
+
+
+class _ShortMasses(_Masses, built_in=True):
+    def _prepare(self, xp: Namespace, draws: int) -> Distribution:
+        if self.logits is None:
+            return self._with(_tables=self._short_totals(xp))
+        top, best = rows.greatest(xp, self.logits)
+        rest = rows.total(xp, self.logits, lambda cell, x: _lesser_weight(xp, x, cell, top, best))
+        return self._with(_tables=_Totals._assemble(top=top, best=best, rest=rest))
+
+
+class _Draws(_Information, built_in=True):
+    def _prepare(self, xp: Namespace, draws: int) -> Distribution:
+        table, weight = self._table(), self._weight_formula()
+        top = xp.astype(xp.max(table, axis=-1), xp.dtype)
+        if in_blocks := blocks.pays(table, draws):
+            weights = blocks.totals(xp, table, top, weight)
+        else:
+            args = [xp.astype(table, xp.dtype), top[..., None]]
+            weights = xp.broadcast_to(xp.elementwise(Formula.of(weight), args)[0], table.shape)
+        sums, total = cumulative.signed_sums(xp, weights)
+        totals = _Totals._assemble(sums=sums, top=top, total=total[..., 0], in_blocks=in_blocks)
+        return self._with(_tables=totals)
+
+    def _quantile(self, xp: Namespace, u: Probability) -> Array:
+        if not self._tables.in_blocks:
+            return super()._quantile(xp, u)
+        return self._walk(xp, *cumulative.locate(xp, self._tables.sums, u := u._stored()), u.upper)
+
+    def _walk(self, xp: Namespace, block: Array, share: Array, upper: Array) -> Array:
+        row = self._table(), self._tables.top, self._weight_formula()
+        return self._value(xp, blocks.walk(xp, *row, block, share * self._tables.total, upper))
+
+
+class _ShortDraws(_Draws, built_in=True):
+    """Its row is one block."""
+
+    def _prepare(self, xp: Namespace, draws: int) -> Distribution:
+        return self._with(_tables=self._short_totals(xp))
+
+    def _quantile(self, xp: Namespace, u: Probability) -> Array:
+        return self._walk(xp, 0 * xp.length(self._table()), u.tail, u.upper)
 
 
 def _from_weight(xp: Namespace, weight: Array, top: Array) -> Array:

@@ -53,7 +53,6 @@ class Empirical(MassTable, built_in=True):
             )
 
     def _violations(self, xp: Namespace) -> Iterator[tuple[Array, str]]:
-        yield from super()._violations(xp)
         if self.whole:
             rounded = xp.any(xp.abs(self.data) >= 2 / xp.precision.eps, axis=-1)
             yield rounded, "integer data must be less than 2**53 in size"

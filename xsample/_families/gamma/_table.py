@@ -21,11 +21,11 @@ from ..._probability import Probability
 from ...special import _link
 
 NODES = 2**13  # on each side
-# If no shape is below `_MILD`, a coarse table of one node in `_STRIDE` is enough. For very many
-# quantiles, the rest are interpolated from it through `_REFINING_POINTS`. Tuned.
+# If no shape is below `_MILD`, one node in `_STRIDE` is solved for, and the rest are interpolated
+# through `_REFINING_POINTS`. That costs an eighth. Tuned.
 _MILD, _STRIDE, _REFINING_POINTS = 2.0**-7, 16, {32: 6, 64: 12}
 # How many nodes each quantile reads. Derivatives are promised less accuracy.
-_POINTS, _DERIVATIVE_POINTS, _COARSE_POINTS = {32: 2, 64: 6}, {32: 2, 64: 4}, {32: 4, 64: 8}
+_POINTS, _DERIVATIVE_POINTS = {32: 2, 64: 6}, {32: 2, 64: 4}
 # The nodes that lie before the split, or past the smallest probability.
 _MARGIN = 3
 _NARROWEST = 2.0**-100
@@ -76,16 +76,15 @@ class LinkTable(Node):
     links = Parameter(table=True)
     first_derivatives = Parameter(table=True)
     second_derivatives = Parameter(table=True)
-    coarse: bool
 
     @staticmethod
     def build(xp: Namespace, kind: type, shapes: Sequence[Array], draws: int) -> LinkTable | None:
         """The table for `draws` quantiles, or None if that is too few for the size of the batch."""
         # Symbolic sizes are not compared, which would tie a compiled program to them.
-        if type(draws) is not int or draws < thresholds.COARSE_LINK_TABLE_FROM:
+        if type(draws) is not int or 8 * draws < thresholds.LINK_TABLE_FROM:
             return None
         batch = broadcast_shapes(tuple(shapes[0].shape), tuple(shapes[-1].shape))
-        if not 0 < thresholds.COARSE_LINK_TABLE_FROM * math.prod(batch) <= draws:
+        if not 0 < thresholds.LINK_TABLE_FROM * math.prod(batch) <= 8 * draws:
             return None
         few = draws < thresholds.LINK_TABLE_FROM * math.prod(batch)
         mild = not xp.may_hold((shapes[0] < _MILD) | (shapes[-1] < _MILD))
@@ -96,7 +95,7 @@ class LinkTable(Node):
         stride, spare = (_STRIDE, _spare(xp)) if mild else (1, 0)
         index = xp.arange(2 * (NODES // stride + 2 * spare), dtype=xp.dtype, device=xp.device)
         columns = xp.elementwise(Formula(function, (kind, stride, spare)), [*shapes, index])
-        if mild and not few:
+        if mild:
             node = xp.arange(2 * NODES, dtype=xp.int32, device=xp.device)
             refine = Formula.of(_refined, (0,))
             columns = {
@@ -104,14 +103,12 @@ class LinkTable(Node):
                 for key, column in columns.items()
             }
         fields = zip(LinkTable._parameters, columns.values(), strict=False)
-        return LinkTable._assemble(coarse=few, **dict(fields))
+        return LinkTable._assemble(**dict(fields))
 
     def link(self, xp: Namespace, kind: type, shapes: Sequence[Array], u: Probability) -> Array:
         place = _Grid(xp, shapes).locate(u)
 
         def read(column: Array, points: dict[int, int]) -> Array:
-            if self.coarse:
-                return _in_coarse(xp, column, *place, _COARSE_POINTS[xp.precision.bits])
             return _interpolate(xp, column, *place, points[xp.precision.bits])
 
         link = read(self.links, _POINTS)
@@ -147,15 +144,10 @@ def _links_and_derivatives(
 
 
 def _refined(xp: Namespace, coarse: Array, node: Array) -> Array:
-    return _in_coarse(xp, coarse, node, 0.0, _REFINING_POINTS[xp.precision.bits])
-
-
-def _in_coarse(xp: Namespace, coarse: Array, node: Array, part: Array, points: int) -> Array:
-    """The value at a `part` of the way from a `node` of the fine grid to the next."""
-    side = node >> (NODES.bit_length() - 1)
-    cell = (node >> (_STRIDE.bit_length() - 1)) + _spare(xp) * (2 * side + 1)
-    part = (xp.astype(node & (_STRIDE - 1), xp.dtype) + part) / _STRIDE
-    return _interpolate(xp, coarse, cell, part, points)
+    points = _REFINING_POINTS[xp.precision.bits]
+    cell = (node >> (_STRIDE.bit_length() - 1)) + points * (node >> (NODES.bit_length() - 1))
+    part = xp.astype(node & (_STRIDE - 1), xp.dtype) / _STRIDE
+    return _interpolate(xp, coarse, cell + _spare(xp), part, points)
 
 
 def _interpolate(xp: Namespace, table: Array, node: Array, part: Array, points: int) -> Array:

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from numpyro.distributions import constraints, transforms
 
 from ..._array import Array
+from ..._call.tree import batch_shape_of
 from ..._multivariate.joint import Joint
 from .._numpyro import NumPyroAdapter
 from .adapter import ConditionalBijection, VectorAdapter
@@ -18,7 +19,7 @@ class NumPyroVectorAdapter(VectorAdapter, NumPyroAdapter):
         super().__init__(*args, **named)
         # Only a `Joint`'s functions may hold some axes of the batch. Stacking must pass them by.
         d = self.distribution
-        if lacking := len(self.batch_shape) - len(d._shape_of_fields()):
+        if lacking := len(self.batch_shape) - len(batch_shape_of(d)):
             self.distribution = jax.tree.map(lambda x: jnp.expand_dims(x, range(lacking)), d)
 
     @property
