@@ -33,6 +33,8 @@ class Parameter:
     'in (0, 1]'
     """
 
+    relative = False  # whether only the ratios along its last axis matter
+
     def __init__(
         self,
         *,
@@ -104,8 +106,18 @@ class Parameter:
         return f"a whole number, {words}" if self.integer else words
 
 
+class Weights(Parameter):
+    """A table that is not negative, and stands for the same distribution at any size."""
+
+    relative = True
+
+    def __init__(self, label: str = "") -> None:
+        super().__init__(at_least=0, table=True, label=label)
+
+
 class Masses(Parameter):
     """A table of weights or their logs, in each row of which some are above the `void` value."""
 
     def __init__(self, void: float = 0.0) -> None:
         super().__init__(at_least=void, table=True)
+        self.relative = void == 0

@@ -16,6 +16,7 @@ from .._backends.numpy import HOST
 from .._store import Store
 from .flat import Flat, outline_of
 from .tree import Structure, flatten, unflatten
+from .weights import converted
 
 # A distribution with arrays keeps so many sets of tables, and they go when it does.
 _MOST_OF_ONE = 4
@@ -66,7 +67,7 @@ def _prepare(xp: Backend, flat: Flat, structure: Structure, quantiles: int) -> t
     """With its size in bytes."""
     host = HOST[xp.precision.name]
     with np.errstate(all="ignore"):
-        d = unflatten(structure, [host.convert(leaf) for leaf in flat.leaves])
+        d = unflatten(structure, converted(host, structure, flat.leaves))
         structure, leaves = flatten(d._prepared(host, quantiles))
     arrays = [xp.kept(leaf) for leaf in leaves]
     made = Prepared(outline_of(structure, None, arrays), arrays, flat.batch_shape)

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from .._array import PRECISIONS, Array, Namespace
-from .._numerics.floats import clamp, overlap, round_up
+from .._numerics.floats import clamp, interior, overlap, round_up
 from .._probability import Probability
 from . import atoms, boundaries, steps
 
@@ -28,7 +28,14 @@ class Method(NamedTuple):
 
 
 def _draw(xp: Namespace, d: Distribution, form: str, dtype: str, u: Probability) -> Array:
+    """In the form "inside", `logpdf` will see the parameters with more digits than this does."""
     low, high = d._draw_limits(xp)
+    if form == "inside" and not d.is_discrete:
+        ends = d._support(xp)
+        inner = overlap(xp, (low, high), interior(xp, *ends))
+        low, high = (
+            xp.where(atoms.is_at(xp, d, end), end, x) for end, x in zip(ends, inner, strict=True)
+        )
     if d.is_discrete:
         largest = xp.precision.huge if d._traits.integer else PRECISIONS[dtype].huge
         low, high = overlap(xp, (-largest, largest), (low, high))

@@ -21,9 +21,20 @@ import numpy as np
 
 from .. import _fallback
 from .. import _thresholds as thresholds
-from .._array import Array, Arrays, Counter, Formula, Namespace, Shape, broadcast_shapes, shape_of
+from .._array import (
+    Array,
+    Arrays,
+    Counter,
+    Formula,
+    Namespace,
+    Shape,
+    broadcast_shapes,
+    is_number,
+    shape_of,
+)
 from .._backends import Backend, Program, compiling, kind_of, library_of, to_host
 from .._backends.inputs import as_input
+from .._backends.numpy import NUMPY
 from .._fallback import Path
 from .._random import design, uniform_source
 from .._random._source import Reader, Uniforms
@@ -34,6 +45,7 @@ from .plan import Plan
 from .traceability import is_built_in
 from .tree import Node, Structure, flatten, holds_functions, table_positions, unflatten
 from .validation import Pending
+from .weights import converted
 
 if TYPE_CHECKING:
     from .._distribution import Distribution
@@ -198,7 +210,7 @@ class _Elementwise(Plan):
             structure = outline.structure if tables else self.structure
             own = outline.tables if bare else ()
             call = Call(request, structure, pending, bare, own, False, self.unprepared)
-            args = flat.leaves if tables else [xp.convert(x, self.leaf_type) for x in flat.leaves]
+            args = flat.leaves if tables else converted(xp, structure, flat.leaves, self.leaf_type)
             args = args + [_converted(xp, x, uniforms) for x in inputs]
             function = _end if self.method is None else _apply
             result = xp.run(Program(function, call, outline.pure, bare), shape, args)
@@ -225,7 +237,8 @@ class _Sample(_Elementwise):
         design: str,
         with_logpdf: bool,
     ) -> None:
-        super().__init__(xp, dtype, d, flat, shape, kernels, DRAW, "")
+        finer = xp.precision.bits == 32 and any(_is_own_double(xp, x) for x in flat.leaves)
+        super().__init__(xp, dtype, d, flat, shape, kernels, DRAW, "inside" if finer else "")
         self.plain, self.design, self.with_logpdf = xp, design, with_logpdf
 
     def serve(
@@ -262,6 +275,13 @@ def _converted(xp: Backend, x: Array, uniforms: Uniforms | None) -> Array:
     if uniforms is None:
         return xp.convert(x)
     return xp.convert(x, xp.int32) if type(x) is int else x
+
+
+def _is_own_double(xp: Backend, x: Array) -> bool:
+    """Whether the parameter `x` makes the backend's calls float64, unless they say otherwise."""
+    if is_number(x) or (library_of(x) or NUMPY) is not xp.library:
+        return False
+    return xp.library.typed_as(x) == "float64"
 
 
 def _is_double(x: Array) -> bool:

@@ -31,6 +31,7 @@ from .plan import Plan
 from .traceability import is_built_in
 from .tree import Structure, unflatten
 from .validation import Pending
+from .weights import converted
 
 if TYPE_CHECKING:
     from .._distribution import Distribution
@@ -130,7 +131,7 @@ class _Summary(Plan):
                 pairs = zip(query.members, _members(tree), strict=True)
                 members = [(own[0], own[1], validation.looked(each)) for own, each in pairs]
                 query = Query(query.name, tuple(members), *query[2:])
-            args = [xp.convert(leaf) for leaf in flat.leaves]
+            args = converted(xp, flat.outline.structure, flat.leaves)
             function = _summarize if self.pure or query.closed else _at_once
             result = xp.run(Program(function, query, self.pure), shape, args)
             if query.elementwise:

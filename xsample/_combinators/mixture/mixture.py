@@ -22,7 +22,7 @@ from ..._distribution import Distribution
 from ..._numerics import cumulative
 from ..._numerics.quadrature import column
 from ..._numerics.tails import log_mass_between
-from ..._parameter import Parameter
+from ..._parameter import Parameter, Weights
 from ..._probability import Probability, log_of
 from ..._random._source import SMALLEST_TAIL
 from .._wrapper import Wrapper
@@ -62,7 +62,7 @@ class Mixture(Wrapper, built_in=True):
     """
 
     components: tuple[Distribution, ...]
-    weights = Parameter(at_least=0, table=True)
+    weights = Weights()
 
     def __init__(self, components: Iterable[Distribution], weights: Array) -> None:
         if not isinstance(components, Iterable):

@@ -12,7 +12,7 @@ from ..._distribution import Distribution
 from ..._numerics import cumulative
 from ..._numerics.floats import clamp, interior, next_below, quotient
 from ..._numerics.stable import log_ratio
-from ..._parameter import Parameter
+from ..._parameter import Parameter, Weights
 from ..._probability import Probability
 
 
@@ -42,7 +42,7 @@ class Histogram(Distribution, built_in=True):
     """
 
     edges = Parameter(table=True)
-    weights = Parameter(at_least=0, table=True)
+    weights = Weights()
 
     _traits = Traits(gaps=True, atoms=True, step_slack=0)
 

@@ -10,7 +10,7 @@ from ..._distribution import Distribution
 from ..._numerics import cumulative
 from ..._numerics.floats import clamp, interior, overlap, per_unit, quotient
 from ..._numerics.stable import log1p_over, log_ratio
-from ..._parameter import Parameter
+from ..._parameter import Parameter, Weights
 from ..._probability import Probability
 
 
@@ -35,7 +35,7 @@ class Tabulated(Distribution, built_in=True):
     """
 
     x = Parameter(table=True)
-    density = Parameter(at_least=0, table=True, label="pdf")
+    density = Weights(label="pdf")
 
     _traits = Traits(gaps=True)
 
