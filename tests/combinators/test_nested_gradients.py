@@ -30,6 +30,8 @@ CLOSED = [
 ]
 FAMILIES = [*CLOSED, "gamma", "student-t"]
 LEVELS = [2.0**-10, 0.3125, 0.875]
+# Seeds that once gave a wrong gradient.
+HARD = (100, 108, 169, 180)
 
 
 class Law(NamedTuple):
@@ -219,7 +221,7 @@ def check(target, law, values):
 def rows():
     for seed in range(200):
         for dtype in ("float64", "float32"):
-            marks = tier(quick=seed < 8, slow=seed < 24)
+            marks = tier(quick=seed < 4 or seed in HARD, slow=seed < 24)
             yield pytest.param(
                 Target("torch", dtype),
                 seed,
