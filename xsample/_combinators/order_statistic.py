@@ -80,7 +80,7 @@ class OrderStatistic(Reweighted, built_in=True):
 
     def _link(self, xp: Namespace, u: Probability) -> Array:
         beta = self._tables._map(xp.stop_gradient)
-        return beta._link(xp, u) if u.given_log is None else beta._unbounded_link(xp, u)
+        return _link(xp, beta, u)
 
     def _level(self, xp: Namespace, u: Probability, link: Array) -> Probability:
         """The beta's quantile at `u`, with both its tails."""
@@ -111,8 +111,8 @@ class OrderStatistic(Reweighted, built_in=True):
         return xp.where(reached, early, x)
 
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
-        standard, v = self._standard(xp), boundaries.cdf(xp, self.base, x)
-        u = standard.tail(standard.point_of(v)).probability(xp)
+        v = boundaries.cdf(xp, self.base, x)
+        u = _beta_cdf(xp, self._tables._map(xp.stop_gradient), v)
         end = v.log_tail == -math.inf
         log_tail = xp.where(end, -math.inf, u.log_tail)
         return Probability(
@@ -161,6 +161,20 @@ class OrderStatistic(Reweighted, built_in=True):
     class _truncation(Truncation):
         def misses(self) -> Array | None:
             return fitting(self.xp, self.d.base, self.low, self.high).misses()
+
+
+# These are sealed, since beside a user's function a framework would differentiate their loops.
+
+
+@boundaries.sealed
+def _beta_cdf(xp: Namespace, beta: Beta, v: Probability) -> Probability:
+    standard = StandardBeta(xp, beta.a, beta.b)
+    return standard.tail(standard.point_of(v)).probability(xp)
+
+
+@boundaries.sealed
+def _link(xp: Namespace, beta: Beta, u: Probability) -> Array:
+    return beta._link(xp, u) if u.given_log is None else beta._unbounded_link(xp, u)
 
 
 def _log_density(xp: Namespace, standard: StandardBeta, point: Point) -> Array:
