@@ -204,6 +204,7 @@ def test_a_sums_tail_has_a_second_derivative():
         (hurdle(xs.Affine(xs.Gamma(0.01), 1), at=1.0).entropy, of_hurdle(of_gamma(0.01))),
         (halves(xs.Beta(2, 0.1), xs.Beta(2, 0.1)).entropy, of_beta(2, 0.1)),
         (halves(xs.Normal(1, 1e-20), xs.Normal()).entropy, OF_NORMAL + log(2e-10)),
+        (xs.OrderStatistic(xs.Censored(xs.PointMass(0.7), 0), rank=1, n=2).mean, 0.7),
         (xs.Truncated(xs.Logistic(1, 1e-17), 1).entropy, 2 + log(0.5e-17)),
         (xs.OrderStatistic(xs.Gamma(1e-3), rank=1, n=1).entropy, of_gamma(1e-3)),
         (xs.Transformed(xs.Normal(30), np.tanh, np.arctanh).entropy, OF_NORMAL + log(4) - 60),

@@ -26,8 +26,8 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 slow = pytest.mark.slow
 
 
-def seeds(quick, more):
-    return [*range(quick), *[pytest.param(seed, marks=slow) for seed in range(quick, more)]]
+def in_slow_tests(*seeds):
+    return [pytest.param(seed, marks=slow) for seed in seeds]
 
 
 # Against brute force
@@ -140,7 +140,7 @@ def moving_summaries(seed):
     return list(zip([call.format(p=p, q=q) for call in calls], truths(0.0), slopes, strict=True))
 
 
-@pytest.mark.parametrize("seed", seeds(1, 6))
+@pytest.mark.parametrize("seed", [0, *in_slow_tests(1, 2, 5, 16, 61)])
 def test_derivatives_agree_with_a_model(seed):
     for code, *true in moving_summaries(seed):
         t = torch.zeros((), dtype=torch.float64, requires_grad=True)
@@ -277,7 +277,7 @@ def check_extreme(code, found, true):
     np.testing.assert_allclose(found[1], true[1], 1e-6, 1e-6, err_msg=code)
 
 
-@pytest.mark.parametrize("seed", [1, *[pytest.param(seed, marks=slow) for seed in range(2, 6)]])
+@pytest.mark.parametrize("seed", [1, *in_slow_tests(2, 3, 4, 5)])
 def test_extreme_summaries_are_right_or_reported(seed):
     answered = 0
     for code, at, *true in [row for i in range(4) for row in extreme_summaries(4 * seed + i)]:

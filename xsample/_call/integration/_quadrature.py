@@ -134,10 +134,11 @@ def _panels(
     leeway = xp.clip(plain / _NARROW, least, 1.0) if xp.framework_autodiff else 1.0
     leeway = xp.where(plain > 4 * xp.precision.eps * (1 + xp.abs(left)), leeway, math.inf)
     panels = Panels(width * fit.mean, errors, sizes, leeway, values[-8:, ...])
-    if not (d._traits.gaps and d._children()):
+    if d.is_discrete or not (d._traits.gaps and d._children()):
         return panels
     # A mixture within it may have a pole anywhere, and not only at an end.
-    x, nodes = xp.reshape(xp.stop_gradient(draws.x[:-8, ...]), nodes.shape), xp.stop_gradient(nodes)
+    x = xp.broadcast_to(xp.stop_gradient(draws.x), depths.shape)[:-8, ...]
+    x, nodes = xp.reshape(x, nodes.shape), xp.stop_gradient(nodes)
     draws = draws_at(xp, d, nodes > 0, xp.abs(nodes), x, nudges(xp, x))
     change = change_by_nudges(xp, xp.broadcast_to(integrand.function(draws), (3, *x.shape)))
     stuck = (x[0, ...] == x[-1, ...]) & (plain > 0)
