@@ -144,10 +144,11 @@ def test_the_most_extreme_bits_reach_the_far_tail_and_no_further(method, dtype, 
 @pytest.mark.parametrize("width", [1, 3, 24, 2**20, 2**31 - 1])
 def test_rows_are_found_past_32_bits(width):
     xp = HOST["float64"]
-    layout, _ = design(xp, "antithetic", 0, (2**32, width), ())
+    layout, (*key, size) = design(xp, "antithetic", 0, (2**32, width), ())
     for row, column in [(0, 0), (2**31 + 1, width // 2), (2**32 - 1, width - 1)]:
         index = xp.counter(Counter((1,), row * width + column))
-        assert layout._row(xp, index, np.int32([column])).view(np.uint32) == row
+        elements = _designs._Elements(xp, layout, key, size, index, np.int32([column]))
+        assert elements._row().view(np.uint32) == row
 
 
 @each_method

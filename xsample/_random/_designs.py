@@ -8,6 +8,7 @@ not depend on how the array is cut up. Like that stream, it must never change.
 import math
 import operator
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
 from .. import _thresholds as thresholds
@@ -69,95 +70,76 @@ class Design(NamedTuple):
         # A counter covers whole rows, or else a part of one.
         columns = counter.shape[len(counter.shape) - self.column_axes :]
         column = xp.counter(counter._replace(shape=columns, start=counter.start % self.width))[1]
-        return getattr(self, self.method)(xp, key, size, index, column)
+        return getattr(_Elements(xp, self, key, size, index, column), self.method)()
 
-    def antithetic(
-        self,
-        xp: Namespace,
-        key: Sequence[Array],
-        size: Array,
-        index: Sequence[Array],
-        column: Array,
-    ) -> Probability:
+
+@dataclass
+class _Elements:
+    """Elements of a design with `size` rows. Each public method is a way to spread them."""
+
+    xp: Namespace
+    design: Design
+    key: Sequence[Array]
+    size: Array
+    index: Sequence[Array]
+    column: Array
+
+    def antithetic(self) -> Probability:
         """Even rows are those of the plain stream, and each odd row mirrors the one before."""
-        odd = self._row(xp, index, column) & 1
-        high, low = index
-        partner = low - odd * _word(xp, self.width)
+        odd = self._row() & 1
+        high, low = self.index
+        partner = low - odd * _word(self.xp, self.design.width)
         borrow = (partner & ~low) >> 31
-        u = _uniform(xp, key, high + borrow, partner)
+        u = _uniform(self.xp, self.key, high + borrow, partner)
         return u._mirrored(odd == 1)
 
-    def stratified(
-        self,
-        xp: Namespace,
-        key: Sequence[Array],
-        size: Array,
-        index: Sequence[Array],
-        column: Array,
-    ) -> Probability:
+    def stratified(self) -> Probability:
         """A Latin hypercube (McKay, Beckman and Conover, 1979)."""
-        row, column_key = self._place(xp, key, index, column)
-        mask = size - 1
+        row, column_key = self._place()
+        mask = self.size - 1
         for distance in (1, 2, 4, 8, 16):
             mask = mask | (mask >> distance)
-        (stratum,) = xp.subroutine(shuffle, row, size, mask, *column_key)
-        return self._in_stratum(xp, size, stratum, _uniform(xp, key, *index))
+        (stratum,) = self.xp.subroutine(shuffle, row, self.size, mask, *column_key)
+        return self._in_stratum(stratum, _uniform(self.xp, self.key, *self.index))
 
-    def systematic(
-        self,
-        xp: Namespace,
-        key: Sequence[Array],
-        size: Array,
-        index: Sequence[Array],
-        column: Array,
-    ) -> Probability:
+    def systematic(self) -> Probability:
         """The strata in order, each at the plain stream's first row (Kitagawa, 1996)."""
-        within = _uniform(xp, key, _word(xp, 0), column)
-        return self._in_stratum(xp, size, self._row(xp, index, column), within)
+        within = _uniform(self.xp, self.key, _word(self.xp, 0), self.column)
+        return self._in_stratum(self._row(), within)
 
-    def _in_stratum(
-        self, xp: Namespace, size: Array, stratum: Array, within: Probability
-    ) -> Probability:
+    def _in_stratum(self, stratum: Array, within: Probability) -> Probability:
+        xp, size = self.xp, self.size
         below = xp.astype(stratum, xp.dtype) + within.p
         above = xp.astype(size - 1 - stratum, xp.dtype) + within.q
         tail = xp.minimum(below, above) / xp.astype(size, xp.dtype)
         tail = xp.maximum(tail, SMALLEST_TAIL)
         return Probability(xp, below > above, tail, floor=SMALLEST_TAIL)._as_draw()
 
-    def sobol(
-        self,
-        xp: Namespace,
-        key: Sequence[Array],
-        size: Array,
-        index: Sequence[Array],
-        column: Array,
-    ) -> Probability:
+    def sobol(self) -> Probability:
         """The top 32 bits are a scrambled Sobol' point, and the rest are the plain stream's."""
-        row, column_key = self._place(xp, key, index, column)
-        digits = _sobol.digits(xp, row, column, self.most_rows, self.width)
+        xp, (row, column_key) = self.xp, self._place()
+        digits = _sobol.digits(xp, row, self.column, self.design.most_rows, self.design.width)
         (high,) = xp.subroutine(_sobol.scramble, digits, *column_key)
-        low = xp.subroutine(threefry, *key, *index)[1]
+        low = xp.subroutine(threefry, *self.key, *self.index)[1]
         return from_words(xp, high, low)
 
-    def _row(self, xp: Namespace, index: Sequence[Array], column: Array) -> Array:
+    def _row(self) -> Array:
         """The low word of `(index - column) / width`.
 
         The division is exact, so it takes only a shift and a product with a modular inverse.
         """
-        high, low = index
-        twos = (self.width & -self.width).bit_length() - 1
+        (high, low), column, width = self.index, self.column, self.design.width
+        twos = (width & -width).bit_length() - 1
         if twos:
             low, column = shift_right(low, twos) | (high << (32 - twos)), column >> twos
-        return (low - column) * _word(xp, pow(self.width >> twos, -1, 2**32))
+        return (low - column) * _word(self.xp, pow(width >> twos, -1, 2**32))
 
-    def _place(
-        self, xp: Namespace, key: Sequence[Array], index: Sequence[Array], column: Array
-    ) -> tuple[Array, Sequence[Array]]:
+    def _place(self) -> tuple[Array, Sequence[Array]]:
         """Each element's row, and its column's key, from counters that the stream never reaches."""
-        row = self._row(xp, index, column)
-        if self.most_rows <= thresholds.FEW_DESIGN_ROWS:
-            column = index[1] - row * _word(xp, self.width)
-        return row, xp.subroutine(threefry, *key, _word(xp, -1), column)
+        xp, row, column = self.xp, self._row(), self.column
+        if self.design.most_rows <= thresholds.FEW_DESIGN_ROWS:
+            column = self.index[1] - row * _word(xp, self.design.width)
+        return row, xp.subroutine(threefry, *self.key, _word(xp, -1), column)
 
 
 def _uniform(xp: Namespace, key: Sequence[Array], high: Array, low: Array) -> Probability:
