@@ -64,9 +64,6 @@ class MlxLibrary(Library):
     def default_float(self) -> str:
         return "float32"
 
-    def device_of(self, x: Array) -> None:
-        return None
-
     def to_host(self, x: Array) -> Array | None:
         if isinstance(x, (np.ndarray, np.generic)):
             return x

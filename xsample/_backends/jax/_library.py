@@ -138,9 +138,6 @@ class JaxLibrary(Library):
     def has_float64(self) -> bool:
         return jax.config.jax_enable_x64
 
-    def device_of(self, x: Array) -> None:
-        return None  # a computation follows its operands, and a tracer has no device
-
     def to_host(self, x: Array) -> Array | None:
         if isinstance(x, jax.core.Tracer) or any(own.platform != "cpu" for own in x.devices()):
             return None
