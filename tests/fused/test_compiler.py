@@ -111,12 +111,12 @@ def test_the_disk_keeps_what_was_last_used_and_what_is_not_ours(tmp_path, monkey
 )
 def test_a_named_processor_runs_whatever_the_host_lacks(name, bits, monkeypatch):
     """No processor made today has the multiply-add of `bdver2`."""
-    host = _compiler.vector_bits()
+    host = _processor.vector_bits()
     _processor.processor.cache_clear()
     monkeypatch.setenv("XSAMPLE_CPU", name)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*the host lacks")
-        assert _compiler.vector_bits() == min(bits, host)
+        assert _processor.vector_bits() == min(bits, host)
     assert result(_compiler.kernel_for(calling("fmuladd", "%x", "%x", "%x"))) == [0, 2, 6, 12]
 
 

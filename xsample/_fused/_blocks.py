@@ -18,9 +18,8 @@ def evaluate(xp: Namespace, formula: Formula, args: Sequence[Array], shape: Shap
         ]
         counter = formula.counter and counter_within(block, formula.counter)
         for key, part in formula._replace(counter=counter)(xp, parts).items():
-            if (
-                key not in results
-            ):  # a derivative that the blocks before had no need of is zero there
+            # A derivative that the blocks before had no need of is zero there.
+            if key not in results:
                 results[key] = np.zeros(shape, part.dtype)
             results[key][block] = part
     return results

@@ -48,9 +48,8 @@ def stored_type(dtype: Any) -> str:
 
 def _constant(dtype: Any, value: Any) -> str:
     if dtype.kind == "f":
-        return (
-            f"splat ({scalar_type(dtype)} 0x{np.float64(dtype.type(value)).view(np.uint64):016X})"
-        )
+        bits = np.float64(dtype.type(value)).view(np.uint64)
+        return f"splat ({scalar_type(dtype)} 0x{bits:016X})"
     return f"splat ({scalar_type(dtype)} {int(value)})"
 
 
@@ -138,8 +137,8 @@ class Writer:
     def typed(self, name: int) -> str:
         return f"{self.vector(self.code[name][1])} {self.values[name]}"
 
-    def slot(self, word: int, scalar: str) -> str:
-        address = self.let(f"getelementptr i64, ptr %slots, i64 {word}", once=True)
+    def slot(self, word: int, scalar: str, words: str = "%slots") -> str:
+        address = self.let(f"getelementptr i64, ptr {words}, i64 {word}", once=True)
         return self.let(f"load {scalar}, ptr {address}, align 1", once=True)
 
     def splat(self, scalar: str, value: str, *, once: bool = False) -> str:
@@ -159,17 +158,11 @@ class Writer:
 
     def external(self, result: str, name: str, *operands: tuple[str, str]) -> str:
         self.definitions[name] = f"declare {result} @{name}({', '.join(t for t, _ in operands)})"
-        call = f"call {result} @{name}({', '.join(map(' '.join, operands))})"
-        if result == "void":
-            self.body.append(call)
-            return ""
-        return self.let(call)
+        return self.let(f"call {result} @{name}({', '.join(map(' '.join, operands))})")
 
     def intrinsic(self, intrinsic: str, dtype: Any, *values: str) -> str:
-        name = f"llvm.{intrinsic}.{self.suffix(dtype)}"
-        return self.external(
-            self.vector(dtype), name, *[(self.vector(dtype), value) for value in values]
-        )
+        name, vector = f"llvm.{intrinsic}.{self.suffix(dtype)}", self.vector(dtype)
+        return self.external(vector, name, *[(vector, value) for value in values])
 
     def infix(self, operation: Op, a: int, b: int) -> str:
         opcode = _FLOAT_AND_INTEGER[operation][self.code[a][1].kind != "f"]
@@ -182,22 +175,16 @@ class Writer:
 
     def spread(self, dtype: Any, words: str, word: int) -> str:
         """One value for all lanes, from an array of 8-byte words."""
-        stored, at = (
-            stored_type(dtype),
-            self.let(f"getelementptr i64, ptr {words}, i64 {word}", once=True),
-        )
-        value = self.splat(
-            stored, self.let(f"load {stored}, ptr {at}, align 1", once=True), once=True
-        )
+        stored = stored_type(dtype)
+        value = self.splat(stored, self.slot(word, stored, words), once=True)
         return self.unstored(dtype, value, once=True)
 
     def load(self, dtype: Any, block: str) -> str:
         """This turn's vector, from the address of a block."""
         stored = stored_type(dtype)
         address = self.let(f"getelementptr {stored}, ptr {block}, i64 %j")
-        return self.unstored(
-            dtype, self.let(f"load <{self.lanes} x {stored}>, ptr {address}, align 1")
-        )
+        value = self.let(f"load <{self.lanes} x {stored}>, ptr {address}, align 1")
+        return self.unstored(dtype, value)
 
     def on_scalar(self, dtype: Any, position: int) -> str:
         return self.spread(dtype, "%slots", 3 * position)
@@ -271,9 +258,8 @@ class Writer:
         first = self.splat("i32", self.let(f"trunc i64 {shifted} to i32"))
         low = self.on_counter_low(dtype, start)
         wrapped = self.let(f"icmp ult {self.words} {low}, {self.lane_numbers()}")
-        return self.let(
-            f"add {self.words} {first}, {self.let(f'zext {self.mask} {wrapped} to {self.words}')}"
-        )
+        carry = self.let(f"zext {self.mask} {wrapped} to {self.words}")
+        return self.let(f"add {self.words} {first}, {carry}")
 
     # Arithmetic
 
@@ -374,10 +360,8 @@ class Writer:
 
     def on_if_taken(self, dtype: Any, opening: int, x: int) -> str:
         blocks = self.values[opening]
-        taken, skipped = (
-            f"{self.values[x]}, %{blocks['inside']}",
-            f"zeroinitializer, %{blocks['before']}",
-        )
+        taken = f"{self.values[x]}, %{blocks['inside']}"
+        skipped = f"zeroinitializer, %{blocks['before']}"
         return self.let(f"phi {self.vector(dtype)} [{taken}], [{skipped}]")
 
     def on_variable(self, dtype: Any, initial: int) -> str:

@@ -15,7 +15,6 @@ from .._store import Store
 from . import _disk, _llvm
 from ._availability import LOCK, CompilerError, warn_once
 from ._processor import processor
-from ._processor import vector_bits as vector_bits
 
 Kernel: TypeAlias = Callable[[bytes], None]
 

@@ -18,11 +18,8 @@ def thread_count(worthwhile: int, limit: int | None) -> int:
     if worthwhile < 2:
         return 1
     affinity = getattr(os, "sched_getaffinity", None)
-    limits = [
-        worthwhile,
-        len(affinity(0)) if affinity else os.cpu_count() or 1,
-        limit or worthwhile,
-    ]
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    limits = [worthwhile, cores, limit or worthwhile]
     for name in _THREAD_LIMITS:
         setting = os.environ.get(name, "").partition(",")[0].strip()
         if setting.isdecimal() and int(setting) > 0:

@@ -92,10 +92,6 @@ class Subroutine:
 _subroutine = functools.cache(Subroutine)
 
 
-def _operator(function: Callable[..., Array]) -> Callable[..., Array]:
-    return lambda self, *operands: function(*operands)
-
-
 def _recorded(op: Op) -> Callable[..., Array]:
     """The tracer's method for an elementwise operation."""
     real = op.kind in (Kind.REAL, Kind.ROUNDING)
@@ -190,8 +186,8 @@ class Tracer(Composites, Namespace):
             return a.dtype if a.dtype == b.dtype else np.promote_types(a.dtype, b.dtype)
         return self.dtype if type(b) is float and a.dtype.kind != "f" else a.dtype
 
-    logical_and, logical_or = _operator(operator.and_), _operator(operator.or_)
-    logical_not = _operator(operator.invert)
+    logical_and, logical_or = staticmethod(operator.and_), staticmethod(operator.or_)
+    logical_not = staticmethod(operator.invert)
 
     def isnan(self, x: Array) -> Array:
         return x != x
@@ -303,9 +299,8 @@ class Tracer(Composites, Namespace):
             self.scope = max(self.scope, Scope.INNER_SHAPES if inner else Scope.ALL_SHAPES)
             return self.api.counter(counter)
         start = self.read(Input(Op.START, INT64)).name
-        return self.compute(Op.COUNTER_HIGH, INT32, start), self.compute(
-            Op.COUNTER_LOW, INT32, start
-        )
+        high = self.compute(Op.COUNTER_HIGH, INT32, start)
+        return high, self.compute(Op.COUNTER_LOW, INT32, start)
 
     def may_hold(self, mask: Array) -> bool:
         return type(mask) is Symbol or self.api.may_hold(mask)
