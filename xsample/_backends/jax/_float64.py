@@ -38,10 +38,6 @@ class Operand(NamedTuple):
         return Operand(None, np.asarray(x, np.float64)[..., None].view(np.uint32))
 
 
-def is_operand(x: object) -> bool:
-    return type(x) is Operand
-
-
 def call(function: Callable[[str, Sequence[Array]], Array], args: Sequence[Any]) -> Array:
     """`function(dtype, args)` with each `Operand` in `dtype`. A float result becomes float32."""
     leaves, tree = jax.tree.flatten(list(args))
@@ -55,7 +51,7 @@ def call(function: Callable[[str, Sequence[Array]], Array], args: Sequence[Any])
 
 
 def _unpacked(x: Any, dtype: str) -> Array:
-    if not is_operand(x):
+    if type(x) is not Operand:
         return x
     if x.words is None:
         return lax.convert_element_type(x.array, dtype)
