@@ -105,11 +105,8 @@ class LongTailed(Distribution, built_in=True):
         return xp.rarely(k >= self.start, beyond, boundaries.logpdf(xp, self.head, k))
 
     def _mode(self, xp: Namespace) -> Array:
-        return self.head._with(weights=_without_last(xp, self.head.weights))._mode(xp)
+        listed, rest = self.head.weights[..., :-1], self.head.weights[..., -1:]
+        return self.head._with(weights=xp.concat([listed, xp.zeros_like(rest)], axis=-1))._mode(xp)
 
     def _breakpoints(self, xp: Namespace) -> list[Array]:
         return [self.start[..., None]]
-
-
-def _without_last(xp: Namespace, weights: Array) -> Array:
-    return xp.concat([weights[..., :-1], xp.zeros_like(weights[..., -1:])], axis=-1)

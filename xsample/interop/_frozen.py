@@ -177,6 +177,5 @@ class FrozenDiscrete(_Univariate):
         q, (low, high) = np.asarray(q, float), self.support()
         inside = (q > 0) & (q < 1)
         found = _on_host(inverse(np.where(inside, q, 0.5)))
-        return np.select([inside, q == lowest, q == 1 - lowest], [found, low - 1, high], math.nan)[
-            ()
-        ]
+        cases = [inside, q == lowest, q == 1 - lowest]
+        return np.select(cases, [found, low - 1, high], math.nan)[()]

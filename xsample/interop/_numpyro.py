@@ -12,7 +12,7 @@ import xsample as xs
 from .._array import Array, Shape
 from ._adapter import Adapter, divergence
 from ._arguments import our_name
-from ._support import Bijection, Constraints, Support
+from ._support import Bijection, Constraints, Onto, Support
 
 
 class NumPyroAdapter(Adapter, numpyro.distributions.Distribution):
@@ -158,7 +158,9 @@ class _AnyInterval(constraints.interval):
         return _OntoInterval(self)(jnp.zeros(jnp.shape(prototype)))
 
 
-class _OntoInterval(transforms.Transform):
+class _OntoInterval(Onto, transforms.Transform):
+    __call__ = Onto._call
+
     def __init__(self, interval: _AnyInterval) -> None:
         self.interval = interval
 
@@ -169,15 +171,6 @@ class _OntoInterval(transforms.Transform):
     @property
     def _map(self) -> Bijection:
         return Bijection(jnp, self.interval.lower_bound, self.interval.upper_bound)
-
-    def __call__(self, x: Array) -> Array:
-        return self._map.forward(x)
-
-    def _inverse(self, y: Array) -> Array:
-        return self._map.inverse(y)
-
-    def log_abs_det_jacobian(self, x: Array, y: Array, intermediates: Any = None) -> Array:
-        return self._map.log_slope(x)
 
     def tree_flatten(self) -> Any:
         return (self.interval,), (("interval",), {})

@@ -160,3 +160,18 @@ class Bijection:
     def _log(self, x: Array) -> Array:
         """The log of the logistic function."""
         return -self.api.logaddexp(self.api.zeros_like(x), -x)
+
+
+class Onto:
+    """The members of a library's `Transform`, from a bijection `_map`."""
+
+    _map: Any
+
+    def _call(self, x: Array) -> Array:
+        return self._map.forward(x)
+
+    def _inverse(self, y: Array) -> Array:
+        return self._map.inverse(y)
+
+    def log_abs_det_jacobian(self, x: Array, y: Array, intermediates: Any = None) -> Array:
+        return self._map.log_slope(x)

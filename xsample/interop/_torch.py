@@ -11,7 +11,7 @@ import xsample as xs
 from .._array import Array
 from ._adapter import Adapter, divergence
 from ._expanded import draw_expanded
-from ._support import Bijection, Constraints
+from ._support import Bijection, Constraints, Onto
 
 
 class TorchAdapter(Adapter, torch.distributions.Distribution):
@@ -98,7 +98,7 @@ class _AnyInterval(constraints.interval):
     """An interval whose ends may be infinite."""
 
 
-class _OntoInterval(torch.distributions.Transform):
+class _OntoInterval(Onto, torch.distributions.Transform):
     domain = constraints.real
     bijective = True
 
@@ -106,15 +106,6 @@ class _OntoInterval(torch.distributions.Transform):
         super().__init__()
         self.codomain = interval
         self._map = Bijection(torch, interval.lower_bound, interval.upper_bound)
-
-    def _call(self, x: Array) -> Array:
-        return self._map.forward(x)
-
-    def _inverse(self, y: Array) -> Array:
-        return self._map.inverse(y)
-
-    def log_abs_det_jacobian(self, x: Array, y: Array) -> Array:
-        return self._map.log_slope(x)
 
 
 torch.distributions.biject_to.register(_AnyInterval, _OntoInterval)

@@ -134,6 +134,7 @@ class ConditionalBijection:
 
     def _walk(self, given: Array, *, forward: bool) -> tuple[Array, Array, Array]:
         """The real vector, the point, and the log of the determinant."""
+        given = self.api.asarray(given) if library_of(given) is None else given
         run, shape, given = self.joint._argument("support", given, self.joint.dimension)
         chain, reals, log_slope = Chain(self.joint.parts, run, shape, lenient=True), [], 0.0
         for own in run.columns(given):
@@ -150,5 +151,5 @@ class ConditionalBijection:
     def inverse(self, y: Array) -> Array:
         return self._walk(y, forward=False)[0]
 
-    def log_determinant(self, x: Array) -> Array:
+    def log_slope(self, x: Array) -> Array:
         return self._walk(x, forward=True)[2]

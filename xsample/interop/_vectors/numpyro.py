@@ -9,6 +9,7 @@ from ..._array import Array
 from ..._call.tree import batch_shape_of
 from ..._multivariate.joint import Joint
 from .._numpyro import NumPyroAdapter
+from .._support import Onto
 from .adapter import ConditionalBijection, VectorAdapter
 
 
@@ -53,8 +54,9 @@ class _Conditional(constraints.Constraint):
         return (self.joint,), (("joint",), {"has_counts": self.has_counts})
 
 
-class _OntoConditional(transforms.Transform):
+class _OntoConditional(Onto, transforms.Transform):
     domain = constraints.real_vector
+    __call__ = Onto._call
 
     def __init__(self, support: _Conditional) -> None:
         if support.is_discrete:
@@ -68,15 +70,6 @@ class _OntoConditional(transforms.Transform):
     @property
     def _map(self) -> ConditionalBijection:
         return ConditionalBijection(jnp, self.support.joint)
-
-    def __call__(self, x: Array) -> Array:
-        return self._map.forward(jnp.asarray(x))
-
-    def _inverse(self, y: Array) -> Array:
-        return self._map.inverse(jnp.asarray(y))
-
-    def log_abs_det_jacobian(self, x: Array, y: Array, intermediates: Any = None) -> Array:
-        return self._map.log_determinant(jnp.asarray(x))
 
     def tree_flatten(self) -> Any:
         return (self.support,), (("support",), {})

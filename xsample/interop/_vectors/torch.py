@@ -6,6 +6,7 @@ from torch.distributions import constraints
 
 from ..._array import Array
 from ..._multivariate.joint import Joint
+from .._support import Onto
 from .._torch import TorchAdapter
 from .adapter import ConditionalBijection, VectorAdapter
 
@@ -30,7 +31,7 @@ class _Conditional(constraints.Constraint):
         return self.joint.logpdf(value) > -math.inf
 
 
-class _OntoConditional(torch.distributions.Transform):
+class _OntoConditional(Onto, torch.distributions.Transform):
     domain = constraints.real_vector
     bijective = True
 
@@ -39,15 +40,6 @@ class _OntoConditional(torch.distributions.Transform):
             raise NotImplementedError(f"no map from the reals onto the counts of {support.joint!r}")
         super().__init__()
         self.codomain, self._map = support, ConditionalBijection(torch, support.joint)
-
-    def _call(self, x: Array) -> Array:
-        return self._map.forward(x)
-
-    def _inverse(self, y: Array) -> Array:
-        return self._map.inverse(y)
-
-    def log_abs_det_jacobian(self, x: Array, y: Array) -> Array:
-        return self._map.log_determinant(x)
 
 
 torch.distributions.biject_to.register(_Conditional, _OntoConditional)
