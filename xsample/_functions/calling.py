@@ -1,7 +1,7 @@
 """Functions that do not work element by element on any array, made into ones that do."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import repeat
 from types import BuiltinFunctionType
 from typing import Any
@@ -93,37 +93,33 @@ class OnScalars(Adapted):
     """For a function of Python numbers alone. Arrays among `args` are taken apart too."""
 
     def __call__(self, x: Array, *args: Any) -> Array:
-        return on_scalars(self.f, x, args)
+        """Where the function raises, NumPy would have given NaN."""
+        if isinstance(x, Proxy):
+            raise TypeError("a function of scalars cannot be traced")
+        arrays = [i for i, arg in enumerate(args) if isinstance(arg, np.ndarray) and arg.ndim]
+        shape = np.broadcast_shapes(np.shape(x), *[args[i].shape for i in arrays])
+        columns = [
+            iter(np.broadcast_to(arg, shape).ravel().tolist())
+            if i - 1 in arrays or not i
+            else repeat(arg)
+            for i, arg in enumerate((x, *args))
+        ]
+        values: list[Any] = []
+        while True:
+            try:
+                values.extend(map(self.f, *columns))
+                break
+            except (ArithmeticError, ValueError):
+                values.append(math.nan)
+        if values and library_of(values[0]) is not None:
+            raise TypeError("a function of scalars must return Python or NumPy numbers")
+        result = np.array(values).reshape(shape)
+        if result.dtype.kind == "c":  # Python's root of a negative number
+            return np.where(result.imag == 0, result.real, math.nan)
+        return np.asarray(as_input(result, "the function's values"), float)
 
 
 def _reshaped(x: Array, shape: Shape) -> Array:
     if isinstance(x, Proxy):
         raise TypeError("a function of flat arrays cannot be traced")
     return np.reshape(x, shape) if library_of(x) is None else resolve([x])[0].reshape(x, shape)
-
-
-def on_scalars(f: Function, x: Array, args: Sequence[Any]) -> Array:
-    """A function of numbers on a NumPy array. Where it raises, NumPy would have given NaN."""
-    if isinstance(x, Proxy):
-        raise TypeError("a function of scalars cannot be traced")
-    arrays = [i for i, arg in enumerate(args) if isinstance(arg, np.ndarray) and arg.ndim]
-    shape = np.broadcast_shapes(np.shape(x), *[args[i].shape for i in arrays])
-    columns = [
-        iter(np.broadcast_to(arg, shape).ravel().tolist())
-        if i - 1 in arrays or not i
-        else repeat(arg)
-        for i, arg in enumerate((x, *args))
-    ]
-    values: list[Any] = []
-    while True:
-        try:
-            values.extend(map(f, *columns))
-            break
-        except (ArithmeticError, ValueError):
-            values.append(math.nan)
-    if values and library_of(values[0]) is not None:
-        raise TypeError("a function of scalars must return Python or NumPy numbers")
-    result = np.array(values).reshape(shape)
-    if result.dtype.kind == "c":  # Python's root of a negative number
-        return np.where(result.imag == 0, result.real, math.nan)
-    return np.asarray(as_input(result, "the function's values"), float)

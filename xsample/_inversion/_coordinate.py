@@ -13,6 +13,14 @@ CELLS = 2 * DEGREE  # between the nodes
 ENDLESS = 2.0**30
 
 
+def horner(coefficients: Array, t: Array) -> Array:
+    """The polynomial that has `DEGREE` coefficients, lowest power first."""
+    total = coefficients[-1]
+    for power in range(DEGREE - 2, -1, -1):
+        total = total * t + coefficients[power]
+    return total
+
+
 def move(xp: Namespace, start: Array, arm: Array, step: Array) -> Array:
     """`start`, which lies `arm` past its anchor, with `step` added to its coordinate."""
     near = start + arm * xp.expm1(step)

@@ -18,10 +18,11 @@ from .._backends.uncompiled import uncompiled
 from .._call import atoms, boundaries, validation
 from .._call.integration import Integral, Integrand, integrate
 from .._call.options import BackendLike
+from .._call.tables import Ends
 from .._call.traits import Traits
 from .._distribution import Distribution
 from .._fallback import Path
-from .._functions.calling import on_scalars
+from .._functions.calling import Adapted, OnScalars
 from .._functions.user_function import SHARES, UserFunction
 from .._numerics.floats import clamp, interior, next_below
 from .._numerics.roots import bisect
@@ -104,7 +105,7 @@ def _check(function: UserFunction) -> list[Array]:
     return marks
 
 
-class _Bound:
+class _Bound(Adapted):
     """A function with the arguments that are not parameters, for the arrays of any namespace."""
 
     scalar = False  # true in the first release's pickles of a function of Python numbers
@@ -118,13 +119,10 @@ class _Bound:
     ) -> None:
         self.f, self.others, self.places, self.on_host = f, others, places, on_host
 
-    def __repr__(self) -> str:
-        return getattr(self.f, "__name__", repr(self.f))
-
     def _apply(self, p: Array, *parameters: Array) -> Array:
         given = dict(zip(self.places, parameters, strict=True))
         args = [given.get(i, x) for i, x in enumerate(self.others)]
-        return on_scalars(self.f, p, args) if self.scalar else self.f(p, *args)
+        return OnScalars(self.f)(p, *args) if self.scalar else self.f(p, *args)
 
     def __call__(self, xp: Namespace, *arrays: Array) -> Array:
         if isinstance(arrays[0], Proxy) or not self.on_host or library_of(arrays[0]) is None:
@@ -158,9 +156,6 @@ class QuantileFunction(Distribution, built_in=True):
     arguments: tuple[Argument, ...]
     lower: _Bound
     upper: _Bound | None
-    # Built for each call
-    _low = Parameter()
-    _high = Parameter()
 
     _traits = Traits(gaps=True, atoms=True, step_slack=0)  # it may jump, or be flat
 
@@ -177,7 +172,7 @@ class QuantileFunction(Distribution, built_in=True):
 
     def _prepare(self, xp: Namespace, draws: int) -> Distribution:
         ends = {}
-        for name, upper in (("_low", False), ("_high", True)):
+        for name, upper in (("low", False), ("high", True)):
             end = xp.stop_gradient(self._at(xp, xp.array(upper), xp.array(0.0), inside=False))
             end = xp.where(xp.isnan(end), math.inf if upper else -math.inf, end)
             if xp.framework_autodiff:  # at the very end, a formula's derivative is often NaN
@@ -186,16 +181,17 @@ class QuantileFunction(Distribution, built_in=True):
                     xp.where(tail < 0.5, self._at(xp, xp.array(upper), tail), 0.0), end
                 )
             ends[name] = end
-        return self._with(**ends)
+        return self._with(_tables=Ends._assemble(**ends))
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
-        return self._low, self._high
+        return self._tables.low, self._tables.high
 
     def _draw_limits(self, xp: Namespace) -> tuple[Array, Array]:
-        first, last = interior(xp, self._low, self._high)
+        low, high = self._support(xp)
+        first, last = interior(xp, low, high)
         return (
-            xp.where(self._ends_in_atom(xp, False), self._low, first),
-            xp.where(self._ends_in_atom(xp, True), self._high, last),
+            xp.where(self._ends_in_atom(xp, False), low, first),
+            xp.where(self._ends_in_atom(xp, True), high, last),
         )
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
@@ -245,7 +241,7 @@ class QuantileFunction(Distribution, built_in=True):
 
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
         upper, tail = self._probability(xp, x)
-        empty = (x <= self._low) & ~self._ends_in_atom(xp, False)
+        empty = (x <= self._tables.low) & ~self._ends_in_atom(xp, False)
         return Probability(xp, upper & ~empty, xp.where(empty, 0.0, tail))
 
     def _logpdf_of_draw(self, xp: Namespace, u: Probability) -> Array:
@@ -266,7 +262,7 @@ class QuantileFunction(Distribution, built_in=True):
         return xp.rarely(there, lambda: self._derivative(xp, upper, tail) == 0, False)
 
     def _ends_in_atom(self, xp: Namespace, upper: bool) -> Array:
-        end, tail = self._high if upper else self._low, xp.array(xp.precision.eps**0.5)
+        end, tail = self._support(xp)[upper], xp.array(xp.precision.eps**0.5)
         return self._map(xp.stop_gradient)._is_flat(xp, end, xp.array(upper), tail)
 
     def _beside(self, xp: Namespace, upper: Array, tail: Array, steps: int) -> Array:

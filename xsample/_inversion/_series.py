@@ -19,7 +19,7 @@ from .._backends import read_back
 from .._backends.inputs import as_input
 from .._backends.uncompiled import uncompiled
 from .._call.options import BackendLike
-from .._call.tree import flatten, unflatten
+from .._call.tree import flatten
 from .._distribution import Distribution
 from ._builders import BUDGET, WHOLE_LINE, recipe
 from ._live import settle
@@ -72,17 +72,12 @@ def quantile_series(
     return settle(build, lambda table: _compare(table, center, cdf, pdf))
 
 
-def _compare(table: Distribution, *given: Array) -> None:
-    structure, leaves = flatten(table)
-    values: list[Any] = [read_back(x) for x in (*given, *leaves)]
-    if any(x is None for x in values):
+def _compare(table: Distribution, center: Array, cdf: Array, pdf: Array) -> None:
+    table, (center, cdf, pdf) = table._map(read_back), map(read_back, (center, cdf, pdf))
+    if any(x is None for x in (center, cdf, pdf, *flatten(table)[1])):
         return
-    center, cdf, pdf, *leaves = values
-    table = unflatten(structure, leaves)
     found = table.cdf(center), table.pdf(center)
-    if not np.allclose(found[0], cdf, _AGREEMENT, 0) or not np.allclose(
-        found[1], pdf, _AGREEMENT, 0
-    ):
+    if not all(np.allclose(a, b, _AGREEMENT, 0) for a, b in zip(found, (cdf, pdf), strict=True)):
         raise ValueError(
             f"quantile_series: at center={center}, the solution for this score on this support has "
             f"cdf={found[0]} and pdf={found[1]}, not cdf={cdf} and pdf={pdf}"

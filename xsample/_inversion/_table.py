@@ -12,7 +12,7 @@ from .._numerics.floats import clamp
 from .._numerics.tails import log_mass_between
 from .._parameter import Parameter
 from .._probability import Probability
-from ._coordinate import CELLS, DEGREE, ENDLESS, move, step_to
+from ._coordinate import CELLS, DEGREE, ENDLESS, horner, move, step_to
 
 
 class _Piece(NamedTuple):
@@ -27,16 +27,10 @@ class _Piece(NamedTuple):
 
     def step(self, t: Array) -> Array:
         """The change of coordinate, a share `t` of the way through the piece's levels."""
-        total = self.coefficients[-1]
-        for coefficient in self.coefficients[-2::-1]:
-            total = total * t + coefficient
-        return total * t
+        return horner(self.coefficients, t) * t
 
     def slope(self, t: Array) -> Array:
-        total = DEGREE * self.coefficients[-1]
-        for power in range(DEGREE - 1, 0, -1):
-            total = total * t + power * self.coefficients[power - 1]
-        return total
+        return horner([power * c for power, c in enumerate(self.coefficients, 1)], t)
 
 
 class QuantileTable(Distribution, built_in=True):

@@ -9,7 +9,7 @@ import math
 from ..._array import Array, Namespace
 from ..._numerics.cumulative import running_sum
 from ..._numerics.floats import next_above
-from .._coordinate import DEGREE, ENDLESS
+from .._coordinate import DEGREE, ENDLESS, horner
 from . import _rows
 from ._pieces import Masses, Pieces
 from ._rules import rules
@@ -50,7 +50,7 @@ class Fit:
         self.mass, self.below = mass / self.total, sums[0, :, 1:-1] / self.total
         self.above = xp.flip(sums[1, :, 1:-1], axis=-1) / self.total
         self.split = xp.argmax(xp.minimum(self.below, self.above), axis=-1, keepdims=True)
-        self.upper = xp.arange(mass.shape[-1], device=xp.device) >= self.split
+        self.upper = _rows.indices(xp, mass) >= self.split
 
     def _interpolate(self, t: Array, depth: Array, tails: Array) -> None:
         """The polynomials that take `t`, the share of a piece's depth, to the nodes."""
@@ -65,10 +65,8 @@ class Fit:
         line = _rows.constant(xp, [[[1.0]]] + [[[0.0]]] * (DEGREE - 1))
         self.coefficients = xp.barrier(xp.where(self.curved, coefficients, line))
 
-        between, found = t[1::2], self.coefficients[-1]
-        for power in range(DEGREE - 2, -1, -1):
-            found = found * between + self.coefficients[power]
-        miss = xp.abs(found * between - nodes[1::2])
+        between = t[1::2]
+        miss = xp.abs(horner(self.coefficients, between) * between - nodes[1::2])
         miss_in_log = miss * xp.where(self.curved, pace, 2.0) * depth
         error = xp.minimum(xp.max(miss_in_log * tails[:-2:2], axis=0), self.mass)
         self.error = xp.where(is_indivisible(self.pieces), 0.0, error)
@@ -169,7 +167,7 @@ class Fit:
         xp = self.xp
         log_p, log_q = _rows.log(xp, self.below), _rows.log(xp, self.above)
         log_p_split, log_q_split = (_rows.take(xp, logs, self.split) for logs in (log_p, log_q))
-        upper = xp.arange(log_p.shape[-1], device=xp.device) > self.split
+        upper = _rows.indices(xp, log_p) > self.split
         levels = xp.where(upper, log_q_split - log_q, log_p - log_p_split)
         # Just above the split, a piece too light to raise the level must still count as upper.
         levels = xp.straight_through(levels, xp.where(upper, levels + xp.precision.tiny, levels))

@@ -150,9 +150,5 @@ def refine_within(source: Source, frame: Frame, edges: Array, tol: float, budget
         done = ~xp.any(granted & (extra > 0), axis=-1, keepdims=True)
         return (divide(found.pieces, xp.where(granted, counts, counts - extra), budget),), done
 
-    return xp.loop(improve, (padded(xp, edges, budget),), _TRACED_ROUNDS)[0]
-
-
-def padded(xp: Namespace, edges: Array, size: int) -> Array:
-    rows, known = edges.shape
-    return _rows.join(xp, edges, xp.broadcast_to(edges[:, -1:], (rows, size + 1 - known)))
+    padding = xp.broadcast_to(edges[:, -1:], (edges.shape[0], budget + 1 - edges.shape[1]))
+    return xp.loop(improve, (_rows.join(xp, edges, padding),), _TRACED_ROUNDS)[0]

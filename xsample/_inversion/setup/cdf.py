@@ -21,12 +21,9 @@ class Cumulative(Source):
 
     def scan_values(self, x: Array) -> Array:
         xp = self.xp
-        tails = xp.stop_gradient(self.function(xp, x))
+        tails = xp.stop_gradient(self.evaluate(x))
         logs = xp.log(xp.where(tails > -self.slack, xp.maximum(tails, 0.0), math.nan))
         return logs[0] - logs[1]
-
-    def is_blank(self, values: Array) -> Array:
-        return self.xp.zeros_like(values[..., :1], dtype=self.xp.bool)
 
     def _rising(self, values: Array) -> Array:
         """From where the CDF last leaves 0 before it reaches 1: far out it may be anything."""

@@ -42,7 +42,7 @@ class Density(Source):
     # The scan of the support
 
     def scan_values(self, x: Array) -> Array:
-        return self.xp.stop_gradient(self.function(self.xp, x))
+        return self.xp.stop_gradient(self.evaluate(x))
 
     def is_blank(self, values: Array) -> Array:
         return ~self.xp.any(self.xp.isfinite(self._log(values)), axis=-1, keepdims=True)
@@ -52,16 +52,13 @@ class Density(Source):
         xp, logs = self.xp, self._usable_log(values)
         before, here, after = logs[:, :-2], logs[:, 1:-1], logs[:, 2:]
         sharp = (here > before) & (here >= after) & (here > xp.minimum(before, after) + 1)
-        peaks = _TRACED_PEAKS
-        if xp is EAGER and not (peaks := min(sharp.sum(axis=-1).max(), _MOST_PEAKS)):
-            return None
         heights, found = xp.where(sharp, here, -math.inf), []
         if xp is EAGER:
-            return xp.argpartition(-heights, peaks, axis=-1)[:, :peaks] + 1
-        for _ in range(peaks):
+            peaks = min(sharp.sum(axis=-1).max(), _MOST_PEAKS)
+            return xp.argpartition(-heights, peaks, axis=-1)[:, :peaks] + 1 if peaks else None
+        for _ in range(_TRACED_PEAKS):
             found.append(xp.argmax(heights, axis=-1, keepdims=True))
-            taken = xp.arange(heights.shape[-1], device=xp.device) == found[-1]
-            heights = xp.where(taken, -math.inf, heights)
+            heights = xp.where(_rows.indices(xp, heights) == found[-1], -math.inf, heights)
         return _rows.join(xp, *found) + 1
 
     def focus(self, values: Array) -> tuple[Array, Array]:

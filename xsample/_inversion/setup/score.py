@@ -7,7 +7,7 @@ from . import _rows
 from ._pieces import Frame, Masses, Pieces, roughness
 from ._rules import rules
 from .density import LogDensity
-from .source import FAR
+from .source import FAR, Source
 
 
 def _outward_sums(xp: Namespace, steps: Array, upper: Array) -> Array:
@@ -21,6 +21,7 @@ class Score(LogDensity):
     """A log density that is known by its derivative."""
 
     can_hide_mass = False
+    is_blank = Source.is_blank
 
     def _integrated(self, x: Array, scores: Array) -> Array:
         """Roughly, by a rule that is exact for the score of a power."""
@@ -35,9 +36,6 @@ class Score(LogDensity):
         usable = xp.isfinite(change) & (xp.abs(change) > 1e-3)
         mean = xp.where(usable, a * change / xp.expm1(change), 0.5 * a + 0.5 * b)
         return _outward_sums(xp, (x[:, 1:] - x[:, :-1]) * mean, x[:, :-1] >= self.center)
-
-    def is_blank(self, values: Array) -> Array:
-        return self.xp.zeros_like(values[..., :1], dtype=self.xp.bool)
 
     def features(self, values: Array) -> None:
         return None

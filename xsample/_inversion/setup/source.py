@@ -53,9 +53,9 @@ class Source(abc.ABC):
     def scan_values(self, x: Array) -> Array:
         """One value for each `x`, with no derivatives."""
 
-    @abc.abstractmethod
     def is_blank(self, values: Array) -> Array:
         """The rows whose values give no sign of where the mass is."""
+        return self.xp.zeros_like(values[..., :1], dtype=self.xp.bool)
 
     @abc.abstractmethod
     def features(self, values: Array) -> Array | None:
@@ -106,7 +106,6 @@ class Source(abc.ABC):
         return self.avoid(pieces.frame, pieces.nodes())
 
     def evaluate(self, x: Array) -> Array:
-        """What `masses` needs to know at the nodes."""
         return self.function(self.xp, x)
 
     @abc.abstractmethod
