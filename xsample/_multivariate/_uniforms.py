@@ -64,19 +64,17 @@ class Source:
             self._found = design(xp, self.method, self.rng, self.points, self.axes)
         return self._found
 
-    def _draws(self, xp: Backend, d: Distribution) -> Array:
-        return pipeline.draw(xp, xp.precision.name, d, self.shape, self._read)
-
-    def draws(self, d: Distribution) -> Array:
+    def draws(self, d: Distribution, xp: Backend | None = None) -> Array:
         """Of a continuous distribution, in the working type."""
-        return self._draws(self.xp, d)
+        xp = self.xp if xp is None else xp
+        return pipeline.draw(xp, xp.precision.name, d, self.shape, self._read)
 
     def columns(self, run: Runner, *, for_counts: bool = False) -> list[Column]:
         """Counts are drawn in float64, and so need more digits than a float32 has."""
         xp = self.xp.widened() if for_counts else self.xp
-        words = [self._draws(xp, _SIGNED_TAIL)]
+        words = [self.draws(_SIGNED_TAIL, xp)]
         if xp.precision.bits == 64 and not xp.library.has_float64():
-            words.append(self._draws(xp, _REST_OF_TAIL))
+            words.append(self.draws(_REST_OF_TAIL, xp))
         columns = [run.columns(word) for word in words]
         return [Column([word[k] for word in columns]) for k in range(self.shape[-1])]
 

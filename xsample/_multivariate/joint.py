@@ -109,9 +109,8 @@ class Joint(Multivariate):
             d = chain.next()
             if function is not None:
                 more = [*values, *flat_of(d).leaves]
-                if _kind(found := Multivariate._resolve(self, more, *choices)[0]) != _kind(
-                    chain.run
-                ):
+                found = Multivariate._resolve(self, more, *choices)[0]
+                if _kind(found) != _kind(chain.run):
                     values, chain.run = more, found
             traits.append(d._traits)
             chain.add(chain.typical(d) if chain.is_needed else None)
