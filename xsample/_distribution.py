@@ -21,6 +21,7 @@ from ._call import (
 from ._call.integration import Integral, Integrand, integrate
 from ._call.options import BackendLike, Design, RngLike
 from ._call.traits import CONTINUOUS, INTEGERS, Route, Traits, inherited
+from ._call.tree import map_children
 from ._call.truncation import Truncation
 from ._law import Law
 from ._numerics.floats import interior, next_below
@@ -79,7 +80,7 @@ class Distribution(Law):
 
     def __init_subclass__(cls, built_in: bool = False) -> None:
         super().__init_subclass__(built_in)
-        cls._traceable, own = built_in or None, vars(cls)
+        own = vars(cls)
         if isinstance(own.get("_traits"), Traits) and "is_discrete" not in own:
             cls.is_discrete = own["_traits"].discrete
 
@@ -338,7 +339,7 @@ class Distribution(Law):
     # element by element, and need be right only for valid parameters and inside the support.
 
     def _quantile(self, xp: Namespace, u: Probability) -> Array:
-        if "_cdf" not in self._writes:
+        if "_cdf" not in self._family.writes:
             raise NotImplementedError(f"{type(self).__name__} defines no _quantile, and no _cdf")
         return default_quantile.quantile(xp, self, u)
 
@@ -425,13 +426,13 @@ class Distribution(Law):
 
     def _has_closed_form(self, name: str) -> bool:
         """Whether the "mean", "variance" or "entropy" is known to need no integral."""
-        own = "_" + name in self._writes
+        own = "_" + name in self._family.writes
         return own and all(child._has_closed_form(name) for child in self._children())
 
     def _is_comparable(self, other: Any) -> bool:
         """Whether `_kl_divergence` can take `other`."""
         own = type(self)._kl_divergence
-        return "_kl_divergence" in self._writes and own is type(other)._kl_divergence
+        return "_kl_divergence" in self._family.writes and own is type(other)._kl_divergence
 
     def _without_scale(self, xp: Namespace) -> tuple[Distribution, Array]:
         """A distribution whose spread is less by a factor, and the factor."""
@@ -462,18 +463,15 @@ class Distribution(Law):
 
         `draws` is the number of quantiles that will be asked of it.
         """
-        if not self._inverts_its_cdf():
+        if not default_quantile.is_used_by(self):
             return self
         return default_quantile.with_table(self, default_quantile.build_table(xp, self, draws))
-
-    def _inverts_its_cdf(self) -> bool:
-        return "_cdf" in self._writes and "_quantile" not in self._writes
 
     def _is_direct(self) -> bool:
         """Whether the tree has no tables and nothing to prepare."""
         return (
-            "_prepare" not in self._writes
-            and not self._inverts_its_cdf()
+            "_prepare" not in self._family.writes
+            and not default_quantile.is_used_by(self)
             and not any(parameter.table for parameter in self._parameters.values())
             and all(child._is_direct() for child in self._children())
         )
@@ -483,7 +481,7 @@ class Distribution(Law):
         return math.inf
 
     def _prepared(self, xp: Namespace, draws: int = 0) -> Distribution:
-        return self._map_children(lambda child: child._prepared(xp, draws))._prepare(xp, draws)
+        return map_children(self, lambda child: child._prepared(xp, draws))._prepare(xp, draws)
 
 
 def _require(d: Distribution, discrete: bool, asked: str, right: str) -> None:

@@ -7,6 +7,7 @@ again from the base class's hooks, which are right for any family.
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import inspect
 import weakref
@@ -23,26 +24,40 @@ _KEPT = (*_DEFINING, "_traits", "_is_atom", "_atom_near", "_just_below", "_prepa
 _bodies: weakref.WeakKeyDictionary[type, dict[str, Any]] = weakref.WeakKeyDictionary()
 
 
-def settle(cls: Any, root: type) -> frozenset[str]:
-    """Takes from a new subclass of `root` what it may not inherit. Returns its written hooks."""
+@dataclasses.dataclass
+class Family:
+    """What is known of a class of distributions."""
+
+    # The nearest of xsample's own families in its lineage, which may be this very one.
+    built_in: Any = None
+    # The names of the hooks for which it has something other than the default.
+    writes: frozenset[str] = frozenset()
+    # Whether proxy arrays can follow its formulas, or None if they are yet to be tried.
+    traceable: bool | None = True
+
+
+def settle(cls: Any, root: type, built_in: bool) -> None:
+    """Takes from a new subclass of `root` what it may not inherit, and gives it its `_family`."""
+    has_formulas, parent = "_cdf" in vars(root), cls if built_in else _nearest_built_in(cls)
     lineage = [base for base in cls.__mro__ if base not in root.__mro__]
     bodies = [_bodies.get(base, vars(base)) for base in lineage]
     # For each hook, how many steps up the lineage are the classes that have one.
     depths = {
         name: own
         for name in dir(root)
-        if name[0] == "_" != name[1] and (own := [k for k, x in enumerate(bodies) if name in x])
+        if _is_hook(name) and (own := [k for k, body in enumerate(bodies) if name in body])
     }
     written = {name: bodies[own[0]][name] for name, own in depths.items()}
     written = {name: x for name, x in written.items() if x is not getattr(root, name)}
-    ours = lineage.index(cls._built_in) if cls._built_in else len(lineage)
+    ours = lineage.index(parent) if parent else len(lineage)
     rewritten = {
         name: own[0]
         for name, own in depths.items()
-        if name in _DEFINING and own[0] < ours and (cls._built_in or len(own) > 1)
+        if name in _DEFINING and own[0] < ours and (parent or len(own) > 1)
     }
-    if not rewritten or "_cdf" not in vars(root):
-        return frozenset(written)
+    cls._family = Family(parent, frozenset(written), True if built_in or not has_formulas else None)
+    if not (rewritten and has_formulas):
+        return
 
     _bodies[cls], latest = dict(vars(cls)), min(rewritten.values())
     hooks = {name: hook for name, hook in written.items() if name in vars(root)}
@@ -55,14 +70,23 @@ def settle(cls: Any, root: type) -> frozenset[str]:
     for name, hook in hooks.items():
         users, default = name not in written or depths[name][0] < ours, getattr(root, name)
         if name in stale and inspect.isfunction(hook):
-            setattr(cls, name, _lost(hook if users else _on_parent(cls._built_in, name), default))
+            setattr(cls, name, _lost(hook if users else _on_parent(parent, name), default))
         elif name in stale:
             setattr(cls, name, default)
         elif users and inspect.isfunction(hook):
             setattr(cls, name, _as_written(hook))
-    if cls._built_in:
-        _insert(cls, _bridge(cls._built_in, root))
-    return frozenset(written.keys() - stale)
+    if parent:
+        _insert(cls, _bridge(parent, root))
+    cls._family.writes -= stale
+
+
+def _is_hook(name: str) -> bool:
+    return name.startswith("_") and not name.startswith("__") and name != "_family"
+
+
+def _nearest_built_in(cls: type) -> Any:
+    families = [vars(base)["_family"] for base in cls.__mro__ if "_family" in vars(base)]
+    return next((family.built_in for family in families if family.built_in), None)
 
 
 def _as_written(hook: Hook) -> Hook:
@@ -82,12 +106,13 @@ def _bridge(family: Any, root: Any) -> type:
     """
 
     def prepare(self: Any, xp: Any, draws: int) -> Any:
-        parent = _parent(family, self)._prepare(xp, draws if "_quantile" in self._writes else 0)
+        draws_of_parent = draws if "_quantile" in self._family.writes else 0
+        parent = _parent(family, self)._prepare(xp, draws_of_parent)
         return root._prepare(self._with(_parent=parent), xp, draws)
 
     bridge = type(family.__name__, (family,), {})
     _bodies[bridge] = {}
-    for name in (*_DEFINING, *family._writes):
+    for name in (*_DEFINING, *family._family.writes):
         if inspect.isfunction(vars(root).get(name)):
             setattr(bridge, name, prepare if name == "_prepare" else _on_parent(family, name))
     return bridge

@@ -15,24 +15,21 @@ from ._call.construction import construct
 from ._call.pytree import Pytree
 from ._call.tree import flatten, holds_functions
 from ._functions import closures
+from ._inheritance import Family
 
 
 class Law(Pytree):
     """The base of `Distribution` and `Multivariate`."""
 
-    # The nearest of xsample's own families in its lineage, which may be this very one.
-    _built_in: ClassVar[Any] = None
-    # The names of the hooks for which the family has something other than the default.
-    _writes: ClassVar[frozenset[str]] = frozenset()
-    # Whether proxy arrays can follow the family's formulas, or None if they are yet to be tried.
-    _traceable: ClassVar[bool | None] = True
+    _family: ClassVar[Family] = Family()
     # Whether `_violations` runs the children's formulas, and so must wait until they can be read.
     _constraints_need_children = False
 
     def __init_subclass__(cls, built_in: bool = False) -> None:
         super().__init_subclass__()
-        cls._built_in = cls if built_in else cls._built_in
-        cls._writes = _inheritance.settle(cls, next(c for c in cls.__mro__ if Law in c.__bases__))
+        _inheritance.settle(
+            cls, next(base for base in cls.__mro__ if Law in base.__bases__), built_in
+        )
         if "__init__" in vars(cls):
             cls.__init__ = spelling.as_constructor(cls.__init__)  # type: ignore[method-assign]
 

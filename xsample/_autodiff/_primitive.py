@@ -21,6 +21,7 @@ class Primitive:
         self.rules: dict[int, Function] = {}
         self.joint_rule: Function | None = None
         functools.update_wrapper(self, function)
+        function.primitive = self  # type: ignore[attr-defined]
 
     def __reduce__(self) -> str:
         """It is pickled by name, as the function would be."""

@@ -95,7 +95,7 @@ class NumpyLibrary(Library):
     def probe(self, device: Any, values: Sequence[Any]) -> Callable[[], Hashable]:
         return super().probe(device, values) if self.lazy else has_compiler
 
-    def kind_of(self, x: Array) -> Hashable:
+    def kind_of(self, x: Array) -> Any:
         return type(x), (dtype := x.dtype), dtype.metadata is None, x.ndim, x.size.bit_length()
 
     def dtype(self, name: str) -> Any:

@@ -98,7 +98,11 @@ def _is_usual(x: Any) -> bool:
 
 def _is_ordinary(d: Law) -> bool:
     """Whether another like `d` would have its outline, if each parameter is good by itself."""
-    if d._lists or d._axes or not d._writes.isdisjoint(("_violations", "_check_layout", "_store")):
+    if (
+        d._lists
+        or d._axes
+        or not d._family.writes.isdisjoint(("_violations", "_check_layout", "_store"))
+    ):
         return False
     if any(name not in d._parameters for name in d._fields) or d._flat.outline.plans is None:
         return False
@@ -112,7 +116,7 @@ def _in_full(d: Law, fields: dict[str, Any]) -> None:
     if given:
         _pair_axes(d, given)
     validation.check_shapes(d)
-    if not (d._traceable or traceability.is_traceable(d)):  # type: ignore[arg-type]
+    if not (d._family.traceable or traceability.is_traceable(d)):  # type: ignore[arg-type]
         d._store(fields | {"_formulas": type(d)})  # a function, to `holds_functions`
     pending = validation.validate(d, flatten(d)[1])
     if given:

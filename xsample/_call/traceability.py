@@ -25,15 +25,15 @@ if TYPE_CHECKING:
 
 def is_built_in(d: Distribution) -> bool:
     """Whether every family in the tree is xsample's own."""
-    return type(d) is d._built_in and all(is_built_in(child) for child in d._children())
+    return type(d) is d._family.built_in and all(is_built_in(child) for child in d._children())
 
 
 def is_traceable(d: Distribution) -> bool:
     """Decided by one dry run for each family that is not xsample's own."""
-    family = type(d)
-    if family._traceable is None and not compiling():
-        family._traceable = _can_differentiate(d)
-    return family._traceable is not False
+    family = d._family
+    if family.traceable is None and not compiling():
+        family.traceable = _can_differentiate(d)
+    return family.traceable is not False
 
 
 def _can_differentiate(d: Distribution) -> bool:

@@ -1,7 +1,7 @@
 """Distributions as trees: a hashable structure, and the arrays at its leaves."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, ClassVar, NoReturn, Self, TypeAlias
+from typing import Any, ClassVar, NoReturn, Self, TypeAlias, TypeVar
 
 from .._array import Array, Shape, broadcast_shapes, shape_of
 from .._backends import compiling
@@ -11,6 +11,7 @@ from .labels import Axes
 # (class, ((field name, kind, content), ...)), in plain tuples so that compilers can compare it.
 Structure: TypeAlias = tuple[Any, ...]
 LEAF, CHILD, CHILDREN, STATIC = range(4)
+_Node = TypeVar("_Node", bound="Node")
 
 
 class Node:
@@ -60,17 +61,6 @@ class Node:
                     children.extend(value)
         return children
 
-    def _map_children(self, function: Callable[[Any], Any]) -> Self:
-        changes = {}
-        for name in self._fields:
-            if name not in self._parameters and name != "_tables":
-                value = getattr(self, name)
-                if isinstance(value, Node):
-                    changes[name] = function(value)
-                elif are_nodes(value):
-                    changes[name] = tuple([function(child) for child in value])
-        return self._with(**changes) if changes else self
-
     @property
     def batch_shape(self) -> Shape:
         """The shape that the parameters broadcast to: one distribution for each element.
@@ -94,6 +84,18 @@ class Node:
 
 def are_nodes(value: object) -> bool:
     return type(value) is tuple and len(value) > 0 and isinstance(value[0], Node)
+
+
+def map_children(node: _Node, function: Callable[[Any], Any]) -> _Node:
+    changes = {}
+    for name in node._fields:
+        if name not in node._parameters and name != "_tables":
+            value = getattr(node, name)
+            if isinstance(value, Node):
+                changes[name] = function(value)
+            elif are_nodes(value):
+                changes[name] = tuple([function(child) for child in value])
+    return node._with(**changes) if changes else node
 
 
 def label(node: Node, name: str) -> str:

@@ -214,7 +214,7 @@ def _all_admitted(parameter: Parameter, value: Array) -> bool:
 
 
 def _check_constraints(d: Law, own: dict[str, Array | None]) -> bool:
-    if "_violations" not in d._writes:
+    if "_violations" not in d._family.writes:
         return True
     structure, leaves = flatten(d)
     if d._constraints_need_children and any(
@@ -278,7 +278,7 @@ def looked(d: Law) -> Pending:
 
 
 def _is_good_now(d: Law) -> bool:
-    if d._writes.isdisjoint(("_violations", "_ordered")):
+    if d._family.writes.isdisjoint(("_violations", "_ordered")):
         own = [name for name in d._fields if name in d._parameters]
         if all(is_plainly_good(d._parameters[name], getattr(d, name)) for name in own):
             return True

@@ -10,7 +10,7 @@ import numpy as np
 from .._array import Array, is_number, shape_of
 from .._backends import Backend, compiling, library_of, read_back, to_host
 from .._backends.numpy import HOST
-from .._call.tree import flatten, holds_functions, unflatten
+from .._call.tree import flatten, holds_functions, map_children, unflatten
 from .._distribution import Distribution
 
 # An array on the host, or None.
@@ -120,7 +120,7 @@ def _at_any_odds(d: Distribution) -> Distribution:
         for name, parameter in d._parameters.items()
         if name in d._fields and name in _ODDS and not parameter.integer
     }
-    return d._with(**even if type(d) is d._built_in else {})._map_children(_at_any_odds)
+    return map_children(d._with(**even if type(d) is d._family.built_in else {}), _at_any_odds)
 
 
 class Bijection:

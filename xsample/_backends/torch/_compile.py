@@ -11,6 +11,7 @@ from typing import Any
 import torch
 
 from ..._array import Array, Arrays, Counter, Formula, Shape
+from ..._autodiff import Primitive
 from ..protocol import Program
 from . import _autograd
 from ._evaluate import as_operator, compute
@@ -35,9 +36,16 @@ def _run(token: int, shape: list[int], *args: Array) -> Array:
 
 def elementwise(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
     """For formulas whose results are numbered from 0."""
-    token = _token((dtype, formula.function, formula.options, formula.tables))
+    function, options, tables = formula[:3]
+    if isinstance(options, Primitive):  # Dynamo takes a function for a constant, but no object
+        function, options = _call_primitive, options.function
+    token = _token((dtype, function, options, tables))
     counter = [formula.counter.start, *formula.counter.shape] if formula.counter else []
     return dict(enumerate(_elementwise(token, counter, *args)))
+
+
+def _call_primitive(xp: Any, function: Any, counter: None, args: Sequence[Array]) -> Arrays:
+    return Formula.of(function.primitive)(xp, args)
 
 
 @torch.compiler.allow_in_graph

@@ -179,7 +179,7 @@ class TorchLibrary(Library):
             return _switches
         return lambda: (mode := _switches()) and (mode, torch.empty(0, device=device).device)
 
-    def kind_of(self, x: Array) -> Hashable:
+    def kind_of(self, x: Array) -> Any:
         return type(x), x.dtype, x.device, x.requires_grad, x.ndim, x.numel().bit_length()
 
     def dtype(self, name: str) -> Any:

@@ -28,6 +28,10 @@ _Family = TypeVar("_Family", bound="Distribution")
 Inverse: TypeAlias = Callable[[Namespace, Any, Probability], Array]  # (xp, d, u)
 
 
+def is_used_by(d: Distribution) -> bool:
+    return "_cdf" in d._family.writes and "_quantile" not in d._family.writes
+
+
 def with_table(d: _Family, table: Node | None) -> _Family:
     return d if table is None else d._with(_tables=table)
 

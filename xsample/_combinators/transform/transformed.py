@@ -7,6 +7,7 @@ from ..._array import Array, Namespace, State
 from ..._autodiff import derivative_of
 from ..._backends import library_of
 from ..._call import atoms, boundaries
+from ..._call.tree import map_children
 from ..._distribution import Distribution
 from ..._functions.calling import Function, apply
 from ..._functions.checks import check_again, mixes
@@ -191,7 +192,7 @@ def _log_stretch_of_power(xp: Namespace, x: Array, z: Array, step: Array, near: 
 
 
 def _bare(d: Any) -> Any:
-    d = d._map_children(_bare)
+    d = map_children(d, _bare)
     return d._with(_bare=True) if isinstance(d, Transformed) else d
 
 

@@ -17,7 +17,7 @@ def modes_between(
     xp: Namespace, base: Distribution, low: Array, high: Array
 ) -> tuple[Array, Array]:
     """The least and the greatest, if `base` names every peak of its density."""
-    if base._traits.gaps and not base.is_discrete and "_mode" in base._writes:
+    if base._traits.gaps and not base.is_discrete and "_mode" in base._family.writes:
         shape = broadcast_shapes(base.batch_shape, broadcast_shapes(shape_of(low), shape_of(high)))
         return search_modes(xp, base, shape, low, high)
     modes = mode_range(xp, base)

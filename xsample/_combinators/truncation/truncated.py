@@ -7,6 +7,7 @@ from ..._backends import compiling
 from ..._call import atoms, boundaries
 from ..._call.closed_forms import closed_form
 from ..._call.traits import STEP_SLACK, Traits
+from ..._call.tree import map_children
 from ..._call.truncation import Narrowing, Truncation, fitting
 from ..._distribution import Distribution
 from ..._numerics.floats import overlap
@@ -97,7 +98,7 @@ class Truncated(Reweighted, built_in=True):
         return not (self.is_discrete or self.base._truncation.restricts) and self.base._is_direct()
 
     def _prepared_base(self, xp: Namespace, draws: int) -> Distribution:
-        base = self.base._map_children(lambda child: child._prepared(xp, draws))
+        base = map_children(self.base, lambda child: child._prepared(xp, draws))
         return fitting(xp, base, self.low, self.high).prepared(draws)
 
     def _prepared(self, xp: Namespace, draws: int = 0) -> Distribution:
