@@ -3,9 +3,13 @@
 It needs Triton but no GPU: CPU tensors take a GPU's path, and the kernels are counted but not run.
 An operator of torch's counts as one launch, unless it only makes a view or allocates. Torch's
 distributions are told not to validate their arguments, which would read values back.
+
+The last column is the time that the host spends to construct a distribution and draw 64, with a
+launch that does nothing. In brackets is the whole of torch's time, on CPU tensors.
 """
 
 import contextlib
+import timeit
 from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
@@ -42,6 +46,15 @@ class Tally(TorchDispatchMode):
 
 
 @contextlib.contextmanager
+def simulated(launch):
+    with (
+        mock.patch.object(_accelerators, "SIMULATED", True),
+        mock.patch.object(Program, "launch", launch),
+    ):
+        yield
+
+
+@contextlib.contextmanager
 def counted():
     def launch(program, layout, count, arguments, warp_size):
         tally.launches["triton"] += 1
@@ -49,11 +62,7 @@ def counted():
             for output in arguments[-len(program.outputs) :]:
                 output.zero_()
 
-    with (
-        mock.patch.object(_accelerators, "SIMULATED", True),
-        mock.patch.object(Program, "launch", launch),
-        Tally() as tally,
-    ):
+    with simulated(launch), Tally() as tally:
         yield tally
 
 
@@ -143,10 +152,20 @@ def most_launches(*args, **options):
     return tuple(map(max, zip(*counts, strict=True)))
 
 
+def host_time(make, parameters, call=_ours):
+    """Seconds to construct and draw 64, if a kernel's launch took none."""
+    parameters, x = [torch.tensor(x) for x in parameters], torch.empty(64)
+    with simulated(lambda *launch: None):
+        return (
+            min(timeit.repeat(lambda: call(make(*parameters), "sample", x), number=10, repeat=50))
+            / 10
+        )
+
+
 def main():
     td.Distribution.set_default_validate_args(False)
     print("Launches forward + backward; in brackets, those of torch.distributions.")
-    print(f"{'':32}" + "".join(f"{method:20}" for method in METHODS) + "limits")
+    print(f"{'':32}" + "".join(f"{method:20}" for method in METHODS) + "limits   host, µs")
     for row in ROWS:
         cells = []
         for method in METHODS:
@@ -156,7 +175,11 @@ def main():
                     counts = most_launches(row.peer, row.parameters, method, call=_peer)
                     cell += " ({} + {})".format(*counts)
             cells.append(f"{cell:20}")
-        print(f"{row.name:32}{''.join(cells)}{row.limits[0]} + {row.limits[1]}", flush=True)
+        host = f"{1e6 * host_time(row.ours, row.parameters):.0f}"
+        if row.peer:
+            host += f" ({1e6 * host_time(row.peer, row.parameters, _peer):.0f})"
+        limits = "{} + {}".format(*row.limits)
+        print(f"{row.name:32}{''.join(cells)}{limits:9}{host}", flush=True)
 
 
 if __name__ == "__main__":

@@ -107,8 +107,10 @@ def test_several_blocks_and_long_offsets():
     loc = torch.arange(7.0)[:, None]
     with mock.patch.object(kernel, "_MOST_INTERPRETED_LANES", 16):
         assert_agree(lambda: xs.Exponential(rate=loc + 1).sample(5, rng=1))
+        _triton._layout.cache_clear()
         with mock.patch.object(_triton, "merge_axes", long):
             assert_agree(lambda: xs.Exponential(rate=loc + 1).sample(5, rng=1))
+        _triton._layout.cache_clear()
 
 
 @pytest.mark.parametrize("method", ["random", "antithetic", "stratified", "systematic", "sobol"])

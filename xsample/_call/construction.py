@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._array import Shape, is_number
+from .._array import PRECISIONS, Shape, is_number
 from .._backends import compiling, library_of
 from .._backends.inputs import Restacked, as_input, lasting_copy
 from .._parameter import Parameter
@@ -77,7 +77,7 @@ def _after(precedent: _Precedent, d: Law, fields: dict[str, Any]) -> bool:
                 return False
             if not library and (is_number(x) is is_array or library_of(x)):
                 return False
-            if not validation.is_plainly_good(parameter, x):
+            if not (validation.is_plainly_good(parameter, x) or _is_unreadable(parameter, x)):
                 return False
             if is_array and (shape := tuple(x.shape)[: -parameter.table or None]):
                 if batch_shape and shape != batch_shape:
@@ -89,6 +89,15 @@ def _after(precedent: _Precedent, d: Law, fields: dict[str, Any]) -> bool:
     state.update(fields)
     state["_fields"], state["_flat"] = names, Flat(outline, [*fields.values()], batch_shape)
     return True
+
+
+def _is_unreadable(parameter: Parameter, x: Any) -> bool:
+    """Whether it is of floats that each call will check, and that cannot be looked at now."""
+    library = library_of(x)
+    if library is None or library.immutable or library.to_host(x) is not None:
+        return False
+    has_rows = not parameter.table or (x.ndim >= parameter.table and x.shape[-1] > 0)
+    return has_rows and library.typed_as(x) in PRECISIONS
 
 
 def _is_usual(x: Any) -> bool:

@@ -163,10 +163,15 @@ def check_shapes(d: Law) -> None:
     for name in d._fields:
         if name in d._parameters and (axes := d._parameters[name].table):
             shape = shape_of(getattr(d, name))
-            if len(shape) < axes or any(size == 0 for size in shape[-axes:]):
+            if len(shape) < axes:
                 raise ValueError(
-                    f"{family}: {label(d, name)} must be a {'matrix' if axes > 1 else 'vector'} or "
-                    f"a batch of them, with a last axis that is not empty, but its shape is {shape}"
+                    f"{family}: {label(d, name)} must be a {'matrix' if axes > 1 else 'vector'} "
+                    f"or a batch of them, but its shape is {shape}"
+                )
+            if any(size == 0 for size in shape[-axes:]):
+                raise ValueError(
+                    f"{family}: {label(d, name)} needs a last axis that is not empty, but its "
+                    f"shape is {shape}"
                 )
     d._check_layout()
     try:

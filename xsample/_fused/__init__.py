@@ -64,18 +64,13 @@ def replay(
     xp: Namespace, formula: Formula, args: Sequence[Array], memory: Memory = NUMPY_MEMORY
 ) -> Callable[[Sequence[Any], Shape], Arrays] | None:
     """The kernel that has run a pure `formula` on `args`, if it serves calls of about that size."""
-    launcher = launcher_of(xp, formula, args)
-    if launcher is None or memory is NUMPY_MEMORY:
-        return launcher and launcher.run
-    return lambda args, shape: launcher.run(args, shape, memory)
-
-
-def launcher_of(xp: Namespace, formula: Formula, args: Sequence[Array]) -> Any:
     shape = formula.shape(args)
     if not (has_compiler() and 0 < math.prod(shape) < thresholds.PRECOMPUTED_FROM):
         return None
     trace = _cache.traces.get(_cache.key_of(xp, formula, args, shape)[0])
-    return trace.launcher if type(trace) is _cache.Trace else None
+    if type(trace) is not _cache.Trace or (launcher := trace.launcher) is None:
+        return None
+    return launcher.run if memory is NUMPY_MEMORY else lambda *call: launcher.run(*call, memory)
 
 
 def _trace(

@@ -58,7 +58,7 @@ def uniform_source(xp: Backend, rng: Any, shape: Shape) -> tuple[Uniforms, Reade
     """
     library, size = _generator_library(xp, rng), math.prod(shape)
     if library is not None and (is_exported_size(size) or size < thresholds.KEYED_FROM):
-        return _given, _host_bits if library is xp.library is NUMPY else _bits
+        return _given, _bits if library is not xp.library else _own_bits
     if library is xp.library and xp.is_accelerator:
         return _stream_of_bits, lambda xp, rng, shape: _bits(xp, rng, ())
     return _stream, _words
@@ -68,10 +68,12 @@ def _bits(xp: Backend, generator: Any, shape: Shape) -> list[Array]:
     return [xp.random_words(_random_bits(xp, generator, shape))]
 
 
-def _host_bits(xp: Backend, generator: Any, shape: Shape) -> list[Array]:
-    """`_bits`, from NumPy and for NumPy."""
-    modes.warn_if_staged()
-    return [NUMPY.random_bits(generator, shape, xp)]
+def _own_bits(xp: Backend, generator: Any, shape: Shape) -> list[Array]:
+    """`_bits` from a generator of the backend's library, which need not be carried."""
+    if (library := xp.library) is NUMPY:
+        modes.warn_if_staged()
+        return [NUMPY.random_bits(generator, shape, xp)]
+    return [xp.random_words(library.random_bits(generator, shape, xp))]
 
 
 def rng_array(rng: Any) -> Any:

@@ -37,8 +37,13 @@ def density(xp: Namespace, z: Array) -> Array:
 def stretched_density(xp: Namespace, z: Array, scale: Array) -> Array:
     """`density / scale`, which may be in range where the density is not."""
     log, factor = _split_density(xp, z)
-    root = xp.exp(0.5 * log)
-    return root * factor / scale * root
+
+    def in_halves() -> Array:
+        root = xp.exp(0.5 * log)
+        return root * factor / scale * root
+
+    underflows = log < math.log(xp.precision.tiny / xp.precision.eps)
+    return xp.rarely(underflows, in_halves, xp.exp(log) * factor / scale)
 
 
 def _split_density(xp: Namespace, z: Array) -> tuple[Array, Array]:

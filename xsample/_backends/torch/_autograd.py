@@ -14,21 +14,18 @@ from typing import Any
 import torch
 from torch.autograd import forward_ad
 
-from ... import _fused
 from ... import _thresholds as thresholds
-from ..._array import Array, Arrays, Counter, Formula, Shape, is_number
+from ..._array import Array, Arrays, Counter, Formula, Shape
 from ..._autodiff import (
     Term,
     push_forward,
     split_derivatives,
     with_derivatives,
 )
-from ..numpy import HOST
 from ..protocol import Backend, Replay
 from . import _gradients
 from ._accelerators import Number, as_tensors, held, is_accelerator
-from ._evaluate import compute
-from ._memory import TENSOR_MEMORY
+from ._evaluate import compute, kernel_of
 from ._operations import DTYPES, TorchOperations, is_concrete, is_exporting
 from ._versions import (
     any_requires_grad,
@@ -80,23 +77,30 @@ def replay(xp: Backend, formula: Formula, examples: Sequence[Array], smooth: boo
     """`elementwise`, for arguments like the `examples` of which some are plain numbers."""
     dtype, device, types = xp.precision.name, xp.device, [x.dtype for x in examples]
     function, options, tables, counter, _ = formula
-    launcher, first = None, formula
-    if not xp.is_accelerator:
-        positions = tuple([p for p, x in enumerate(examples) if x.requires_grad])
-        first = _first(formula, positions, examples)
-        if (launcher := _fused.launcher_of(HOST[dtype], first, examples)) is None:
-            return None
+    positions = tuple([p for p, x in enumerate(examples) if smooth and _is_varied(x)])
+    first = _first(formula, positions, examples)
+    if (kernel := kernel_of(dtype, first, examples, device)) is None:
+        return None
+    known = kernel, first is not formula
 
-    def run(args: list[Any], shape: Shape) -> Arrays:
+    def run(args: list[Any], shape: Shape) -> Any:
         for p, x in enumerate(args):
-            args[p] = Number(x, types[p], device) if is_number(x) else held(x)
+            if type(x) is float or type(x) is int or type(x) is bool:
+                args[p] = Number(x, types[p], device)
+            elif xp.is_accelerator:
+                held(x)
+        if not positions and (results := kernel(args, shape)) is not None:
+            return results
         sized = Formula(function, options, tables, Counter(shape)) if counter else formula
-        if not (smooth and _is_recording(*args)):
+        if not positions:
             return compute(dtype, sized, args)
-        call = _Call(dtype, sized, launcher and (launcher, shape, first is not formula))
-        return _apply_eagerly(call, *args)
+        return _apply_eagerly(_Call(dtype, sized, (shape, *known)), *args)
 
     return run
+
+
+def _is_varied(x: Any) -> bool:
+    return torch.is_grad_enabled() and x.requires_grad
 
 
 def _first(formula: Formula, positions: tuple[int, ...], args: Sequence[Array]) -> Formula:
@@ -127,9 +131,9 @@ def _pull_back(call: _Call, args: Sequence[Array], positions: Any, grads: Arrays
 class _Call:
     """What autograd's functions cannot pass as tensors. `keys` names the results."""
 
-    def __init__(self, dtype: str, formula: Formula, kernel: Any = None) -> None:
+    def __init__(self, dtype: str, formula: Formula, known: Any = None) -> None:
         self.dtype, self.formula = dtype, formula
-        self.kernel = kernel  # if known: a launcher, its shape, and whether it derives
+        self.known = known  # from a replay: the shape, the first kernel, and whether that derives
         self.keys: list[Any] = []
         self.terms: list[Term] | None = None  # the derivatives, until a backward pass uses them
 
@@ -146,15 +150,17 @@ class _Rules(torch.autograd.Function):
     def remember(ctx: Any, call: _Call, args: Sequence[Array], results: Sequence[Array]) -> None:
         ctx.call = call
         ctx.set_materialize_grads(False)
-        ctx.numbers = [x if type(x) is Number else None for x in args]
-        ctx.save_for_backward(*[None if type(x) is Number else x for x in args])
+        ctx.numbers = numbers = {p: x for p, x in enumerate(args) if type(x) is Number}
+        ctx.save_for_backward(*([x for x in args if type(x) is not Number] if numbers else args))
         if may_have_tangents():
             ctx.layout = [(x.shape, x.is_floating_point()) for x in results]
             ctx.save_for_forward(*args)
 
     @staticmethod
     def backward(ctx: Any, *grads: Array) -> tuple[Array, ...]:
-        call, args = ctx.call, [x or y for x, y in zip(ctx.numbers, ctx.saved_tensors, strict=True)]
+        call, args = ctx.call, [*ctx.saved_tensors]
+        for position, number in ctx.numbers.items():
+            args.insert(position, number)
         positions = [p for p, needed in enumerate(ctx.needs_input_grad[1:]) if needed]
         named = {key: x for key, x in zip(call.keys, grads, strict=True) if x is not None}
         terms, call.terms = call.terms, None
@@ -185,13 +191,14 @@ class _Eager(_Rules):
 
     @staticmethod
     def forward(ctx: Any, call: _Call, *args: Array) -> tuple[Array, ...]:
-        if call.kernel is None:
+        found = None
+        if call.known:
+            shape, kernel, derived = call.known
+            found = kernel(args, shape)
+        if found is None:
             positions = tuple([p for p, needed in enumerate(ctx.needs_input_grad[1:]) if needed])
             first = _first(call.formula, positions, args)
             found, derived = compute(call.dtype, first, args), first is not call.formula
-        else:
-            launcher, shape, derived = call.kernel
-            found = launcher.run(args, shape, TENSOR_MEMORY)
         if derived:
             found, call.terms = split_derivatives(found)
         results = call.name(found)

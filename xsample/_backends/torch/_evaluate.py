@@ -21,7 +21,7 @@ from ..._array.operations import Op
 from ..._fallback import Path
 from ..._fused._availability import has_compiler
 from ..._fused._cache import Trace, layout, trace
-from ..._fused._trace import Tracer
+from ..._fused._trace import Scope, Tracer
 from ..._fused.gpu.crossing import holds, is_long, is_worth_crossing, trace_for_device
 from ..numpy import HOST
 from . import _operations, _spelling, _triton
@@ -57,6 +57,17 @@ def compute(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:
         key: x.clone() if any(x is arg for arg in args) else x.detach()
         for key, x in results.items()
     }
+
+
+def kernel_of(dtype: str, formula: Formula, args: Sequence[Array], device: Any) -> Any:
+    """`kernel(args, shape)`, if one has just run that serves other sizes. It may give None."""
+    if not is_accelerator(device):
+        return _fused.replay(HOST[dtype], formula, args, TENSOR_MEMORY)
+    types, shape = [read_as(x, DTYPES[dtype]) for x in args], formula.shape(args)
+    traced = trace_for_device(HOST[dtype], formula, args, types, shape)
+    if not _triton.serves(device) or traced is None or traced.scope is not Scope.NO_SIZE:
+        return None
+    return lambda args, shape: _triton.launch(traced, args, shape, 0)
 
 
 def _on_accelerator(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays | None:

@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from ... import _fused
 from ... import _thresholds as thresholds
 from ..._array import Array, Arrays, Formula, Shape, is_number
 from ..._fused._availability import has_compiler
-from ..numpy import HOST, extremes_of
+from ..numpy import extremes_of
 from ..protocol import Backend, Library, Program, Replay
-from . import _accelerators, _autograd, _operations, _triton
+from . import _accelerators, _autograd, _evaluate, _operations, _triton
 from ._accelerators import Number, is_accelerator, read_as, resident
 from ._deferred import DeferringBackend
 from ._memory import TENSOR_MEMORY
@@ -114,8 +113,8 @@ class TorchBackend(TorchOperations):
         if not on_host(*args):
             return None
         if smooth and any(map(self.is_differentiated, args)):
-            return _autograd.replay(self, formula, args, True)
-        return _fused.replay(HOST[self.precision.name], formula, args, TENSOR_MEMORY)
+            return _autograd.replay(self, formula, args, smooth)
+        return _evaluate.kernel_of(self.precision.name, formula, args, self.device)
 
     def finish(self, x: Array, shape: Shape, dtype: str | None) -> Array:
         if dtype is not None:
@@ -150,11 +149,11 @@ class _AcceleratorBackend(TorchBackend):
         return _triton.serves(self.device)
 
     def takes(self, x: Array, dtype: Any) -> bool:
-        own = isinstance(x, (torch.Tensor, Number)) and x.device == self.device
-        return own and dtype in (x.dtype, read_as(x, self.dtype))
+        own = type(x) is Number or (isinstance(x, torch.Tensor) and is_concrete(x))
+        return own and x.device == self.device and dtype in (x.dtype, read_as(x, self.dtype))
 
     def replay(self, formula: Formula, args: Sequence[Array], smooth: bool) -> Replay | None:
-        return _autograd.replay(self, formula, args, smooth)
+        return _autograd.replay(self, formula, [getattr(x, "value", x) for x in args], smooth)
 
     def kept(self, x: Array) -> Array:
         return resident(np.asarray(x), getattr(torch, x.dtype.name), self.device, lasting=True)
@@ -218,17 +217,16 @@ class TorchLibrary(Library):
         return least.item(), greatest.item()
 
     def random_bits(self, generator: Any, shape: Shape, xp: Backend) -> Array:
-        source = {"device": xp.device}
-        if generator is not None:
-            source = {"generator": generator, "device": generator.device}
-        if source["device"].type not in _FULL_WIDTH_GENERATORS:
-            parts = torch.randint(0, 2**16, (4, *shape), **source)
+        device = xp.device if generator is None else generator.device
+        source = {} if generator is None else {"generator": generator}
+        if device.type not in _FULL_WIDTH_GENERATORS:
+            parts = torch.randint(0, 2**16, (4, *shape), device=device, **source)
             return parts[0] << 48 | parts[1] << 32 | parts[2] << 16 | parts[3]
         # Compiled generators cannot span 64 bits.
         if generator is None and torch.compiler.is_dynamo_compiling():
             words = torch.randint(0, 2**32, (2, *shape), device=xp.device)
             return words[0] << 32 | words[1]
-        return torch.randint(-(2**63), 2**63 - 1, shape, **source)
+        return torch.randint(-(2**63), 2**63 - 1, shape, device=device, **source)
 
 
 def _switches() -> Hashable:

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
 import functools
 import importlib.util
 import math
 import os
+import struct
+import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import torch
 
 from ..._array import Array, Arrays, Shape
@@ -22,6 +25,8 @@ from ._accelerators import Number, resident
 from ._memory import TORCH_DTYPES, stored
 
 _FAILED = "failed"  # in place of a trace's launcher
+_AS_IT_IS = contextlib.nullcontext()
+_START, _SCALAR, _TABLE = Op.START, Op.SCALAR, Op.TABLE  # an enum is slow to find its members
 _warned = False
 
 
@@ -47,11 +52,9 @@ def launch(trace: Trace, args: Sequence[Array], shape: Shape, start: int) -> Arr
     }
     if count == 0 or not results:
         return results
-    for number, source in enumerate(trace.inputs):
-        if source.op is Op.TABLE and source.position is not None:
-            own, least = args[source.position].shape, trace.least_lengths.get(number, 1)
-            if own[-1] < least or math.prod(own) >= 2**31:
-                raise ValueError(f"a table needs {least} to 2**31 entries, not {tuple(own)}")
+    for position, least in _tables(trace):
+        if (own := args[position].shape)[-1] < least or math.prod(own) >= 2**31:
+            raise ValueError(f"a table needs {least} to 2**31 entries, not {tuple(own)}")
     try:
         if trace.launcher is None:
             from ..._fused.gpu.kernel import Program
@@ -59,17 +62,29 @@ def launch(trace: Trace, args: Sequence[Array], shape: Shape, start: int) -> Arr
             trace.launcher = Program(trace)
         layout, arguments = _arguments(trace, args, shape, start)
         # Triton launches on the current device, in torch's current stream there.
-        with torch.cuda.device(device.index if device.type == "cuda" else -1):
-            trace.launcher.launch(layout, count, arguments + list(results.values()), _warp(device))
+        with _AS_IT_IS if _is_current(device) else torch.cuda.device(device):
+            trace.launcher.launch(layout, count, [*arguments, *results.values()], _warp(device))
     except torch.OutOfMemoryError:
         raise
-    except (
-        Exception
-    ) as error:  # Triton, its assembler, a C compiler and the driver each have theirs
+    except Exception as error:  # Triton, its assembler, a C compiler and the driver have their own
         trace.launcher = _FAILED
         _warn_once(error)
         return None
     return results
+
+
+@functools.lru_cache(1024)
+def _tables(trace: Trace) -> list[tuple[int, int]]:
+    """The position of each argument that is a table, and its least length."""
+    return [
+        (source.position, trace.least_lengths.get(number, 1))
+        for number, source in enumerate(trace.inputs)
+        if source.op is Op.TABLE and source.position is not None
+    ]
+
+
+def _is_current(device: Any) -> bool:
+    return device.index is None or device.index == torch.cuda.current_device()
 
 
 def place_constants(trace: Trace, device: Any) -> None:
@@ -98,59 +113,57 @@ def _warn_once(error: Exception) -> None:
         )
 
 
-class _Walked(NamedTuple):
-    """An input that has an entry for each element. Without a tensor, the entry is its offset."""
-
-    tensor: Array | None
-    shape: Shape
-    strides: Shape
-
-
 def _arguments(
     trace: Trace, args: Sequence[Array], shape: Shape, start: int
 ) -> tuple[Layout, list[Any]]:
-    accesses: list[Access | None] = [None] * len(trace.inputs)
-    parts: dict[int, list[Any]] = {}
-    walked: dict[int, _Walked] = {}
+    inputs: list[Any] = []  # what each passes, before any strides
+    walks: list[Any] = []  # the name of each one's `Access`; or its shape and strides
     for number in trace.launcher.used:
         op, dtype, position, derivation, known = trace.inputs[number]
-        if derivation is not None:
+        if derivation is not None:  # its entry is the offset of a row
             *rows, length = args[derivation.position].shape
             strides = [length * math.prod(rows[axis + 1 :]) for axis in range(len(rows))]
-            walked[number] = _Walked(None, tuple(rows), tuple(strides))
+            inputs.append(())
+            walks.append((tuple(rows), tuple(strides), True))
             continue
-        if op is Op.START:
-            x: Array = Number(start, None, None)
-        elif position is not None:
-            x = args[position]
-        elif op is Op.SCALAR:
-            x = Number(known.item(), None, None)
+        if position is not None:
+            x: Array = args[position]
+        elif op is _START or op is _SCALAR:
+            x = Number(start if op is _START else known.item(), None, None)
         else:
             x = resident(known, TORCH_DTYPES[dtype], args[0].device, lasting=True)
         if type(x) is Number:
-            accesses[number], parts[number] = Access.VALUE, [_bits(x.value, dtype)]
-        elif op is Op.TABLE:
-            table = stored(x).to(TORCH_DTYPES[dtype]).contiguous()
-            accesses[number], parts[number] = Access.TABLE, [table, x.shape[-1]]
+            inputs.append((_bits(x.value, dtype),))
+            walks.append("VALUE")
+        elif op is _TABLE:
+            inputs.append((stored(x).to(TORCH_DTYPES[dtype]).contiguous(), x.shape[-1]))
+            walks.append("TABLE")
         else:
-            x = stored(x)
-            walked[number] = _Walked(x, tuple(x.shape), x.stride())
+            inputs.append((x := stored(x),))
+            walks.append((x.shape, x.stride(), False))
+    layout, sizes, steps = _layout(trace, shape, *walks)
+    arguments = [*sizes]
+    for own, more in zip(inputs, steps, strict=True):
+        arguments += own + more
+    return layout, arguments
 
-    merged = merge_axes(tuple(shape), tuple([x[1:] for x in walked.values()]))
-    for (number, x), access, own in zip(
-        walked.items(), merged.accesses, merged.strides, strict=True
-    ):
-        if x.tensor is None:
-            accesses[number], parts[number] = Access.ROWS, list(own)
-        else:
-            accesses[number] = access
-            parts[number] = [x.tensor, *own] if access is Access.STRIDED else [x.tensor]
-    arguments = [*merged.sizes[:-1], *[x for number in sorted(parts) for x in parts[number]]]
-    return Layout(tuple(accesses), len(merged.sizes), merged.long), arguments
+
+@functools.lru_cache(1024)
+def _layout(trace: Trace, shape: Shape, *walks: Any) -> tuple[Layout, Shape, list[Shape]]:
+    """With the sizes that the kernel is told, and the strides that follow each input."""
+    merged = merge_axes(tuple(shape), [walk[:2] for walk in walks if type(walk) is tuple])
+    walked = zip(merged.accesses, merged.strides, strict=True)
+    accesses: list[Access | None] = [None] * len(trace.inputs)
+    steps: list[Shape] = []
+    for number, walk in zip(trace.launcher.used, walks, strict=True):
+        access, strides = next(walked) if type(walk) is tuple else (Access[walk], ())
+        accesses[number] = access = Access.ROWS if type(walk) is tuple and walk[2] else access
+        steps.append(strides if access in (Access.ROWS, Access.STRIDED) else ())
+    return Layout(tuple(accesses), len(merged.sizes), merged.long), merged.sizes[:-1], steps
 
 
 def _bits(value: Any, dtype: Any) -> int:
     if dtype.kind != "f":
         return int(value)
-    with np.errstate(over="ignore"):
-        return int(dtype.type(value).view(np.int64 if dtype.itemsize == 8 else np.int32))
+    packed = struct.pack("d", value) if dtype.itemsize == 8 else bytes(ctypes.c_float(value))
+    return int.from_bytes(packed, sys.byteorder, signed=True)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import enum
-import functools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..._array import Shape
@@ -36,8 +36,7 @@ class Merged(NamedTuple):
     long: bool
 
 
-@functools.lru_cache(1024)
-def merge_axes(shape: Shape, arrays: tuple[tuple[Shape, Shape], ...]) -> Merged:
+def merge_axes(shape: Shape, arrays: Sequence[tuple[Shape, Shape]]) -> Merged:
     """The fewest axes along which to walk `shape`, given the shape and strides of each array."""
     sizes: list[int] = []
     columns: list[list[int]] = []  # for each merged axis from the last, every array's stride
