@@ -101,7 +101,7 @@ def find(
                 choices,
                 type(rng),
                 type(source),
-                shape and math.prod(shape).bit_length(),
+                shape and int.bit_length(math.prod(shape)),  # which refuses a symbolic size
             )
             for position in outline.arrays:
                 x = flat.leaves[position]
