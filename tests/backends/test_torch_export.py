@@ -147,6 +147,21 @@ def test_a_loop_around_a_users_code_is_compiled_but_not_exported():
     torch.testing.assert_close(compiled(parameters(2)), parameters(2))
 
 
+@pytest.mark.slow
+def test_a_builders_table_is_exported_but_not_its_set_up():
+    rate = torch.tensor(2.0, requires_grad=True)
+
+    def build():
+        return xs.from_logpdf(lambda x: -rate * x, (0.0, np.inf))
+
+    live, table = build(), torch.no_grad()(build)()
+    with pytest.raises(RuntimeError, match="Build the distribution beforehand"):
+        export(lambda h: live.iccdf(h / 4))
+    h = parameters(2)
+    module = export(lambda h: table.iccdf(h / 4)).module()
+    torch.testing.assert_close(module(h), -(h / 4).log() / 2, rtol=1e-4, atol=0)
+
+
 @pytest.mark.parametrize("origin", ["xsample-0.0.0", "process-0"])
 def test_a_graph_that_we_cannot_vouch_for_is_refused(origin):
     with pytest.raises(RuntimeError, match="export or compile it again"):

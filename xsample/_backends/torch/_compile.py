@@ -31,7 +31,7 @@ def run(backend: type, dtype: str, program: Program, shape: Shape, args: Sequenc
 @torch.compiler.allow_in_graph
 def _run(token: int, shape: list[int], *args: Array) -> Array:
     backend, dtype, function, settings = numbered[token]
-    return function(backend(dtype, args[0].device), settings, tuple(shape), args)
+    return backend(dtype, args[0].device).run(Program(function, settings), tuple(shape), args)
 
 
 def elementwise(dtype: str, formula: Formula, args: Sequence[Array]) -> Arrays:

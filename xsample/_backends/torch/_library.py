@@ -11,7 +11,7 @@ import numpy as np
 import torch
 
 from ... import _thresholds as thresholds
-from ..._array import Array, Arrays, Formula, Shape, is_number
+from ..._array import Array, Arrays, Formula, Shape, State, Step, is_number
 from ..._fused._availability import has_compiler
 from ..numpy import extremes_of
 from ..protocol import Backend, Library, Program, Replay
@@ -19,7 +19,7 @@ from . import _accelerators, _autograd, _evaluate, _operations, _triton
 from ._accelerators import Number, is_accelerator, read_as, resident
 from ._deferred import DeferringBackend
 from ._memory import TENSOR_MEMORY
-from ._operations import DTYPES, TorchOperations, is_concrete, on_host
+from ._operations import DTYPES, TorchOperations, is_concrete, is_exporting, on_host
 from ._user_derivatives import derivative
 from ._versions import any_requires_grad, may_have_tangents
 
@@ -32,6 +32,7 @@ class TorchBackend(TorchOperations):
 
     order = 3
     framework_autodiff = True
+    exports_loops = False
 
     @property
     def library(self) -> Library:  # type: ignore[override]
@@ -83,6 +84,15 @@ class TorchBackend(TorchOperations):
         table = table.detach().contiguous()
         return torch.searchsorted(table, values, right=inclusive, out_int32=True)[..., 0]
 
+    def loop(self, step: Step, state: State, limit: int) -> State:
+        if not self.exports_loops and is_exporting():  # writing out its turns would take minutes
+            raise RuntimeError(
+                "torch.export cannot store this call. It needs a loop around your own function, "
+                "such as a builder's set-up. Build the distribution beforehand, under "
+                "torch.no_grad(), or use torch.compile"
+            )
+        return super().loop(step, state, limit)
+
     def framework_derivative(self, function: Callable[[Array], Array], x: Array) -> Array:
         return derivative(function, x)
 
@@ -98,6 +108,8 @@ class TorchBackend(TorchOperations):
             from . import _compile
 
             return _compile.run(type(self), self.precision.name, program, shape, args)
+        if program.pure and is_exporting():
+            return program(_PureExport(self.precision.name, self.device), shape, args)
         return program.function(self, program.settings, shape, args)  # as torch 2.8 can trace it
 
     def has_kernels(self) -> bool:
@@ -120,6 +132,12 @@ class TorchBackend(TorchOperations):
         if dtype is not None:
             x = x.to(DTYPES[dtype])
         return x if x.shape == shape else x.expand(shape).contiguous()
+
+
+class _PureExport(TorchBackend):
+    """For a call that holds no user's function, such as an integral of a density of ours."""
+
+    exports_loops = True
 
 
 class _AcceleratorBackend(TorchBackend):

@@ -32,7 +32,9 @@ def is_concrete(*tensors: Array) -> bool:
 
 def is_exporting() -> bool:
     """Whether `torch.export` is recording this thread. Its own flag is the whole process's."""
-    return bool(dispatch_modes()) and torch.compiler.is_exporting() and is_tracing_mode_active()
+    if torch.compiler.is_dynamo_compiling() or not dispatch_modes():
+        return False
+    return torch.compiler.is_exporting() and is_tracing_mode_active()
 
 
 def on_host(*tensors: Array) -> bool:
