@@ -3,18 +3,12 @@ from __future__ import annotations
 import functools
 import math
 import operator
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..._array import Array, Namespace
 from ..._call import atoms, boundaries
-from ..._call.integration import (
-    Draws,
-    Integral,
-    Integrand,
-    expectations,
-    quantile_at,
-)
+from ..._call.integration import Draws, Integral, Integrand, expectations, quantile_at
 from ..._call.traits import Traits
 from ..._call.tree import Node
 from ..._call.truncation import Truncation
@@ -22,7 +16,7 @@ from ..._distribution import Distribution
 from ..._numerics import cumulative
 from ..._numerics.quadrature import column
 from ..._numerics.tails import log_mass_between
-from ..._parameter import Parameter, Weights
+from ..._parameter import Masses, Parameter
 from ..._probability import Probability, log_of
 from ..._random._source import SMALLEST_TAIL
 from .._wrapper import Wrapper
@@ -62,7 +56,7 @@ class Mixture(Wrapper, built_in=True):
     """
 
     components: tuple[Distribution, ...]
-    weights = Weights()
+    weights = Masses()
 
     def __init__(self, components: Iterable[Distribution], weights: Array) -> None:
         if not isinstance(components, Iterable):
@@ -88,9 +82,6 @@ class Mixture(Wrapper, built_in=True):
                 f"Mixture: weights has {self.weights.shape[-1]} entries along its last axis, but "
                 f"there are {len(self.components)} components"
             )
-
-    def _violations(self, xp: Namespace) -> Iterator[tuple[Array, str]]:
-        yield cumulative.only(xp, self.weights, 0.0), "weights must not all be zero"
 
     def _prepare(self, xp: Namespace, draws: int) -> Distribution:
         d = self._unnested(xp, _normalized(xp, self.weights))

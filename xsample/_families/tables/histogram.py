@@ -12,7 +12,7 @@ from ..._distribution import Distribution
 from ..._numerics import cumulative
 from ..._numerics.floats import clamp, interior, next_below, quotient
 from ..._numerics.stable import log_ratio
-from ..._parameter import Parameter, Weights
+from ..._parameter import Masses, Parameter
 from ..._probability import Probability
 
 
@@ -42,7 +42,7 @@ class Histogram(Distribution, built_in=True):
     """
 
     edges = Parameter(table=True)
-    weights = Weights()
+    weights = Masses()
 
     _traits = Traits(gaps=True, atoms=True, step_slack=0)
 
@@ -59,7 +59,6 @@ class Histogram(Distribution, built_in=True):
 
     def _violations(self, xp: Namespace) -> Iterator[tuple[Array, str]]:
         yield xp.any(self.edges[..., 1:] < self.edges[..., :-1], axis=-1), "edges must be sorted"
-        yield cumulative.only(xp, self.weights, 0.0), "weights must not all be zero"
 
     def _prepare(self, xp: Namespace, draws: int) -> Distribution:
         weights = cumulative.summable(xp, self.weights)
