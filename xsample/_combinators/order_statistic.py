@@ -17,7 +17,7 @@ from .._numerics.tails import lowered, reaches
 from .._parameter import Parameter
 from .._probability import Probability
 from .._random._source import SMALLEST_TAIL
-from ..special._beta import Odds, Point, StandardBeta
+from ..special._beta import Odds, StandardBeta
 from ._wrapper import Reweighted
 
 # In eps: how far the beta's quantile and CDF may disagree.
@@ -134,7 +134,7 @@ class OrderStatistic(Reweighted, built_in=True):
 
     def _log_weight(self, xp: Namespace, v: Probability) -> Array:
         standard = self._standard(xp)
-        return _log_density(xp, standard, standard.point_of(v))
+        return standard.log_density(standard.point_of(v))
 
     def _log_limit(self, xp: Namespace, pole: Array, x: Array, upper: Array) -> Array:
         """At an end where the base has a `pole`, and the beta's density vanishes."""
@@ -152,7 +152,7 @@ class OrderStatistic(Reweighted, built_in=True):
         if atoms.possible(self.base):
             return super()._logpdf_of_draw(xp, u)
         standard, link = self._standard(xp), self._link(xp, u)
-        weight = _log_density(xp, standard, standard.point_at(Odds.at(xp, link)))
+        weight = standard.log_density(standard.point_at(Odds.at(xp, link)))
         return weight + boundaries.logpdf_of_draw(xp, self.base, self._level(xp, u, link))
 
     def _log_step(self, xp: Namespace, x: Array) -> Array:
@@ -175,7 +175,3 @@ def _beta_cdf(xp: Namespace, beta: Beta, v: Probability) -> Probability:
 @boundaries.sealed
 def _link(xp: Namespace, beta: Beta, u: Probability) -> Array:
     return beta._link(xp, u) if u.given_log is None else beta._unbounded_link(xp, u)
-
-
-def _log_density(xp: Namespace, standard: StandardBeta, point: Point) -> Array:
-    return standard.log_kernel(point, -1, -1) - xp.log(standard.centre_x * standard.centre_y)

@@ -122,6 +122,9 @@ class StandardBeta:
             + point.of_y.log_power(xp, b + extra_y, below_one(xp, b) + extra_y)
         )
 
+    def log_density(self, point: Point) -> Array:
+        return self.log_kernel(point, -1, -1) - self.xp.log(self.centre_x * self.centre_y)
+
     def _log_lead(self, own: Array, other: Array, shift: Array) -> Array:
         """`log(centre**own / (own * B(own, other)))`, as terms that each vanish with `own`."""
         log, total = _growth(self.xp, other + 1, own)

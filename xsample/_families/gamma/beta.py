@@ -40,13 +40,11 @@ class Beta(OnUnitInterval, Linked, built_in=True):
     def _logpdf_of_draw(self, xp: Namespace, u: Probability) -> Array:
         standard = _beta.StandardBeta(xp, self.a, self.b)
         point = standard.point_at(_beta.Odds.at(xp, self._unbounded_link(xp, u)))
-        return standard.log_kernel(point, -1, -1) - xp.log(standard.centre_x * standard.centre_y)
+        return standard.log_density(point)
 
     def _logpdf(self, xp: Namespace, x: Array) -> Array:
         standard = _beta.StandardBeta(xp, self.a, self.b)
-        return standard.log_kernel(standard.point(x, 1 - x), -1, -1) - xp.log(
-            standard.centre_x * standard.centre_y
-        )
+        return standard.log_density(standard.point(x, 1 - x))
 
     def _mean(self, xp: Namespace) -> Array:
         return _share(xp, self.a, self.b)

@@ -60,12 +60,9 @@ class Gamma(RateOrScale, Linked, built_in=True):
         centre = self._stretch(_gamma.centre(xp, self.concentration))
         return times_exp(xp, centre, self._link(xp, u))
 
-    def _standard(self, xp: Namespace, x: Array) -> tuple[_gamma.StandardGamma, Array, Offset]:
-        standard, z = _gamma.StandardGamma(xp, self.concentration), self._standardize(x)
-        return standard, z, standard.offset(z, lambda: xp.log(x) + self._log_rate(xp))
-
     def _cdf(self, xp: Namespace, x: Array) -> Probability:
-        standard, z, offset = self._standard(xp, x)
+        standard, z = _gamma.StandardGamma(xp, self.concentration), self._standardize(x)
+        offset = standard.offset(z, lambda: xp.log(x) + self._log_rate(xp))
         return standard.tail(z, offset).probability(xp)
 
     def _logpdf_of_draw(self, xp: Namespace, u: Probability) -> Array:
