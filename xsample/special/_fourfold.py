@@ -10,8 +10,8 @@ from .._array import Array, Namespace, State
 from .._numerics.stable import determinant
 from .._probability import Probability
 from ._beta import Odds, StandardBeta
-from ._factorial import factorial_excess
 from ._incomplete import Offset
+from ._stirling import factorial_excess
 
 # A tail that takes more masses than this is integrated, on about 30 nodes and at most these.
 _MOST_MASSES, _MOST_NODES = 256, 512

@@ -63,6 +63,27 @@ def mills_ratio(xp: Namespace, z: Array) -> Array:
     return 1 / (z + _rational(xp, HAZARD, _capped(xp, z)))
 
 
+def mills_fall(xp: Namespace, a: Array, b: Array) -> Array:
+    """`(M(a) - M(b)) / (M(a) M(b) (b - a))` for `0 <= a <= b`: the hazard's divided difference.
+
+    Subtracting the values of Mills' ratio `M` would cancel.
+    """
+    a, b = _capped(xp, a), _capped(xp, b)
+    (top, top_slope), (bottom, bottom_slope) = (
+        _divided(coefficients, a, b) for coefficients in HAZARD[xp.precision.bits]
+    )
+    # The fit is of the hazard less its argument.
+    return 1 + (top_slope - top / bottom * bottom_slope) / (bottom + (b - a) * bottom_slope)
+
+
+def _divided(coefficients: tuple[float, ...], a: Array, b: Array) -> tuple[Array, Array]:
+    """A polynomial at `a`, and its divided difference at `a` and `b`, by Horner's rule."""
+    value, slope = coefficients[-1], 0.0
+    for coefficient in coefficients[-2::-1]:
+        value, slope = value * a + coefficient, slope * b + value
+    return value, slope
+
+
 class Hazard:
     """The hazard at `z`, and its growth from there. It holds a little below 0, as its fit does."""
 

@@ -7,7 +7,7 @@ from ..._numerics.stable import log_ratio, times_exp
 from ..._parameter import Parameter
 from ..._probability import Probability
 from ...special import _gamma
-from ...special._factorial import log_factorial
+from ...special._stirling import log_factorial
 from .._kinds import Stretched
 from ..continuous._moments import LONGEST_STEP
 from ._linked import Linked, folded

@@ -7,7 +7,6 @@ from ..._parameter import Parameter
 from ..._probability import Probability
 from ...special import _normal
 from ...special._incomplete import rough_z_score
-from ...special._mills import mills_fall
 from ..continuous import normal
 from ..continuous.half_normal import folded_cdf
 
@@ -48,7 +47,7 @@ class InverseGaussian(Distribution, built_in=True):
         early = z < 0
         size, gap = xp.where(early, -z, z), 2 * distance * xp.where(early, x / self.loc, 1.0)
         near, far = _normal.mills_ratio(xp, size), _normal.mills_ratio(xp, size + gap)
-        difference = near * (far * gap) * mills_fall(xp, size, size + gap)
+        difference = near * (far * gap) * _normal.mills_fall(xp, size, size + gap)
         density = _normal.density(xp, z)
         upper = ~early | (density * (near + far) > 0.5)
         ratio = xp.where(upper, difference, near + far)
