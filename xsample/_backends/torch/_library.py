@@ -197,7 +197,7 @@ class TorchLibrary(Library):
         return lambda: (mode := _switches()) and (mode, torch.empty(0, device=device).device)
 
     def kind_of(self, x: Array) -> Any:
-        return type(x), x.dtype, x.device, x.requires_grad, x.ndim, x.numel().bit_length()
+        return type(x), x.dtype, x.device, x.requires_grad, x.ndim, int.bit_length(x.numel())
 
     def dtype(self, name: str) -> Any:
         return DTYPES[name]
