@@ -485,7 +485,7 @@ class Distribution(Law):
 
 
 def _require(d: Distribution, discrete: bool, asked: str, right: str) -> None:
-    if d.is_discrete != discrete:
+    if d.is_discrete != discrete and not d._traits.has_pdf:
         kind = "discrete" if d.is_discrete else "continuous"
         raise _WrongKindError(f"{type(d).__name__} is {kind} and has no {asked}: use {right}")
 

@@ -61,9 +61,7 @@ def test_counters_go_on_past_32_bits():
 
 def test_a_reduction_is_lazy_fused_and_in_bounded_memory():
     with (
-        mock.patch.object(
-            Launcher, "__call__", autospec=True, side_effect=Launcher.__call__
-        ) as spy,
+        mock.patch.object(Launcher, "run", autospec=True, side_effect=Launcher.run) as spy,
         chunks_of("2MiB"),
     ):
         mean = xs.Uniform().sample(2**25, rng=0, backend="dask").mean()

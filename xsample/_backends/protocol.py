@@ -152,10 +152,6 @@ class Library:
     def has_float64(self) -> bool:
         return True
 
-    def device_of(self, x: Array) -> Any:
-        """The `device` argument that puts a result beside `x`."""
-        return x.device
-
     def to_host(self, x: Array) -> Array | None:
         """`x` as a NumPy array, or None if it is traced or on an accelerator."""
         raise NotImplementedError

@@ -40,7 +40,7 @@ def construct(d: Law, fields: dict[str, Any]) -> None:
     key = type(d), *fields, *map(type, fields.values())
     if (precedent := precedents.get(key)) is None:
         _in_full(d, fields.copy())
-        if _is_ordinary(d) and all(map(_is_usual, fields.values())):
+        if _is_ordinary(d) and all(_is_usual(x, getattr(d, name)) for name, x in fields.items()):
             precedents.put(key, _precedent(d, fields))
     elif not _after(precedent, d, fields):
         _in_full(d, fields)
@@ -72,7 +72,7 @@ def _after(precedent: _Precedent, d: Law, fields: dict[str, Any]) -> bool:
             try:
                 x = given = fields[name]
                 if not (library := library_of(given)):
-                    x = fields[name] = as_input(given, "", copy=True)
+                    x = fields[name] = as_input(given, _what(d, parameter), copy=True)
             except (TypeError, ValueError):
                 return False
             if not library and (is_number(x) is is_array or library_of(x)):
@@ -100,9 +100,9 @@ def _is_unreadable(parameter: Parameter, x: Any) -> bool:
     return has_rows and library.typed_as(x) in PRECISIONS
 
 
-def _is_usual(x: Any) -> bool:
-    """Whether it is of a type that never has units or named axes."""
-    return type(x) in (float, int, list, tuple, np.ndarray, np.float64) or library_of(x) is not None
+def _is_usual(given: Any, converted: Any) -> bool:
+    """Whether all of its type are read alike: they have no units or named axes, and are not lazy."""
+    return given is converted or type(given) in (list, tuple, np.ndarray, np.float64)
 
 
 def _is_ordinary(d: Law) -> bool:
@@ -138,13 +138,16 @@ def _convert(d: Node, fields: dict[str, Any]) -> dict[str, Any]:
     given, parameters = {}, d._parameters
     for name, value in fields.items():
         if name in parameters:
-            what = f"{type(d).__name__}: {parameters[name].label}"
-            fields[name] = converted = as_input(value, what, copy=True)
+            fields[name] = converted = as_input(value, _what(d, parameters[name]), copy=True)
             if converted is not value and not compiling() and type(value) is not np.ndarray:
                 given[name] = value
         elif any(isinstance(x, Node) and x._axes for x in _members(value)):
             given[name] = value
     return given
+
+
+def _what(d: Node, parameter: Parameter) -> str:
+    return f"{type(d).__name__}: {parameter.label}"
 
 
 def _members(value: Any) -> tuple[Any, ...]:

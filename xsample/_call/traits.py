@@ -16,6 +16,7 @@ class Traits(NamedTuple):
     integer: bool = False  # its values are returned as integers
     bounded: bool = False  # its support is finite
     may_overflow: bool = True  # a value can be too large for an integer type
+    has_pdf: bool = False  # `pdf` and `logpdf` give its masses, as they do at an atom
     # This matters with atoms too. At 0, the quantile formula is left to settle a tie by itself.
     step_slack: int = STEP_SLACK
 

@@ -166,7 +166,7 @@ def check_shapes(d: Law) -> None:
             if len(shape) < axes:
                 raise ValueError(
                     f"{family}: {label(d, name)} must be a {'matrix' if axes > 1 else 'vector'} "
-                    f"or a batch of them, but its shape is {shape}"
+                    f"or a batch of them, so it needs a last axis, but its shape is {shape}"
                 )
             if any(size == 0 for size in shape[-axes:]):
                 raise ValueError(

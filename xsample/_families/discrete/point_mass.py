@@ -24,13 +24,10 @@ class PointMass(Distribution, built_in=True):
 
     value = Parameter()
 
-    _traits = Traits(discrete=True, bounded=True, may_overflow=False, step_slack=0)
+    _traits = Traits(discrete=True, bounded=True, may_overflow=False, step_slack=0, has_pdf=True)
 
     def __init__(self, value: Array) -> None:
         super().__init__(value=value)
-
-    def _require(self, discrete: bool, asked: str, right: str) -> None:
-        pass
 
     def _support(self, xp: Namespace) -> tuple[Array, Array]:
         return self.value, self.value
