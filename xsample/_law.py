@@ -50,7 +50,7 @@ class Law(Pytree):
         # Nothing is checked, since its functions may be those of a model that is half copied.
         new = memo[id(self)] = object.__new__(type(self))
         state = {name: x for name, x in vars(self).items() if name not in ("_flat", "_layout")}
-        vars(new).update(closures.deep_copy(state, memo))
+        vars(new).update(closures.deep_copy(state, memo), _flat=self._flat and self._flat.emptied())
         for name in self._parameters.keys() & state:
             if isinstance(state[name], np.ndarray):
                 vars(new)[name] = state[name]  # which is read-only

@@ -6,6 +6,7 @@ import pickle
 import weakref
 from unittest import mock
 
+import jax
 import numpy as np
 import pytest
 import torch
@@ -203,3 +204,32 @@ def test_no_plan_keeps_a_users_function_alive():
     del d, forward
     gc.collect()
     assert alive() is None and len(flat.outlines) <= before + 1
+
+
+def test_a_pytree_of_a_users_arrays_follows_them_and_spoils_no_other():
+    def make():
+        return xs.Histogram([0.0, 1.5, 2.0], [1.0, 3.0])
+
+    d = jax.tree.map(np.array, make())
+    with never_fused():
+        assert d.icdf(0.25) == 1.5
+        d.edges[...] *= 10
+        assert d.icdf(0.25) == 15 and jax.tree.map(np.array, make()).icdf(0.25) == 1.5
+
+
+def test_a_vector_may_have_a_scalar_parameter():
+    class Pair(xs.Multivariate):
+        scale, dimension = xs.Parameter(above=0), 2
+
+        def _sample(self, run, shape, source):
+            return run(stretched, source.shape, self.scale, source.draws(xs.Normal()))
+
+    def stretched(xp, scale, z):
+        return scale[..., None] * z
+
+    z = xs.Normal().sample((3, 2), rng=0)
+    assert Pair(scale=2.0).sample(3, rng=0) == pytest.approx(2 * z)
+    with pytest.raises(ValueError, match="scale must be positive"):
+        Pair(scale=-1.0)
+    x = jax.jit(lambda scale: Pair(scale=scale).sample(rng=0))(np.float32([1, -1, 3]))
+    np.testing.assert_allclose(x, z * [[1], [np.nan], [3]], rtol=1e-5)

@@ -101,7 +101,7 @@ def _is_unreadable(parameter: Parameter, x: Any) -> bool:
 
 
 def _is_usual(given: Any, converted: Any) -> bool:
-    """Whether all of its type are read alike: they have no units or named axes, and are not lazy."""
+    """Whether all of its type are read alike, with no units or named axes, and not lazily."""
     return given is converted or type(given) in (list, tuple, np.ndarray, np.float64)
 
 

@@ -39,13 +39,15 @@ def outline_of(structure: Structure, pending: Pending, leaves: list[Array]) -> O
 
 
 class Flat:
-    """`leaves` is None if it holds a list of tensors, which must be stacked anew for each call."""
-
     # What was derived from host data, and goes when the distribution does.
     kept: Store[Any, Any] | None = None
 
     def __init__(self, outline: Outline, leaves: Any, batch_shape: Shape) -> None:
         self.outline, self.leaves, self.batch_shape = outline, leaves, batch_shape
+
+    def emptied(self) -> Flat:
+        """With its checks and shape, but nothing of the tree, which each call will flatten anew."""
+        return Flat(Outline((Node, ()), self.outline.pending, []), None, self.batch_shape)
 
     def store(self, most: int) -> Store[Any, Any]:
         if self.kept is None:
@@ -54,19 +56,17 @@ class Flat:
 
 
 def flat_of(d: Node) -> Flat:
+    """One that was not constructed, as from a pytree, may hold arrays that change."""
     flat = d._flat
-    if not (flat is None or flat.leaves is None or compiling()):
-        return flat
-    pending = validation.pending(d)
-    return _made(d, pending) if flat is not None or compiling() else attach(d, pending)
+    if flat is None or flat.leaves is None or compiling():
+        return _made(d, validation.pending(d))
+    return flat
 
 
-def attach(d: Node, pending: Pending) -> Flat:
+def attach(d: Node, pending: Pending) -> None:
     """Notes on `d` its flat form, with the checks that each call must still make."""
     flat = _made(d, pending)
-    noted = Flat(flat.outline, None, flat.batch_shape) if _restacks(d) else flat
-    object.__setattr__(d, "_flat", noted)
-    return flat
+    object.__setattr__(d, "_flat", flat.emptied() if _restacks(d) else flat)
 
 
 def _made(d: Node, pending: Pending) -> Flat:
@@ -75,4 +75,5 @@ def _made(d: Node, pending: Pending) -> Flat:
 
 
 def _restacks(d: Node) -> bool:
+    """Whether it holds a list of tensors, which must be stacked for each call."""
     return bool(d._lists) or any(_restacks(child) for child in d._children())

@@ -67,7 +67,11 @@ def _prepare(xp: Backend, flat: Flat, structure: Structure, quantiles: int) -> t
     """With its size in bytes."""
     host = HOST[xp.precision.name]
     with np.errstate(all="ignore"):
-        d = unflatten(structure, converted(host, structure, flat.leaves))
+        # A pytree may have been given a user's own arrays, which no kept table may share.
+        own = [
+            x.copy() if isinstance(x, np.ndarray) and x.flags.writeable else x for x in flat.leaves
+        ]
+        d = unflatten(structure, converted(host, structure, own))
         structure, leaves = flatten(d._prepared(host, quantiles))
     arrays = [xp.kept(leaf) for leaf in leaves]
     made = Prepared(outline_of(structure, None, arrays), arrays, flat.batch_shape)

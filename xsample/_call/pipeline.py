@@ -39,7 +39,7 @@ from .._fallback import Path
 from .._random import design, uniform_source
 from .._random._source import Reader, Uniforms
 from . import kept, labels, plan, steps, validation
-from .flat import Flat, flat_of
+from .flat import Flat, attach, flat_of
 from .methods import DENSITY, DRAW, LOGPDF_OF_DRAW, Method
 from .plan import Plan
 from .traceability import is_built_in
@@ -372,4 +372,4 @@ def _apply_function(xp: Backend, function: Any, shape: Shape, args: Sequence[Arr
 
 
 # It has no parameters, and its outline holds the plans of functions.
-_NOTHING = Node._assemble()
+attach(_NOTHING := Node._assemble(), None)

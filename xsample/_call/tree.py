@@ -21,7 +21,7 @@ class Node:
     _fields: tuple[str, ...]
     # The parameters that were given as lists of arrays that can change: each a `Restacked`.
     _lists: dict[str, Any] | None = None
-    _flat: Any = None  # its `Flat`, once it has been constructed or called
+    _flat: Any = None  # its `Flat`, if it was constructed
     _axes: Axes = ()  # the batch's last axes, if they have names
 
     def __init_subclass__(cls) -> None:

@@ -278,8 +278,7 @@ class Multivariate(Law):
         return placed
 
     def _kept_values(self) -> Store[Any, Any]:
-        flat = flat_of(self)
-        return (self._flat or flat).store(32)
+        return (self._flat or flat_of(self)).store(32)
 
     def _is_settled(self) -> bool:
         """Whether its own parameters are known to be good. Its children check theirs."""
