@@ -91,3 +91,5 @@ TORCH_SHORT_FORMULA = 160
 # A GPU's thread takes several elements of a formula with fewer operations than this and no loop.
 # Not tuned.
 GPU_LIGHT_FORMULA = 600
+# `MOST_FOLDED_ENTRIES` on a GPU, where a table takes some 16 more launches. Not tuned.
+GPU_MOST_FOLDED_ENTRIES = 2**22

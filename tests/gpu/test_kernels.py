@@ -98,6 +98,19 @@ def test_any_strides_broadcast_with_no_copy():
     assert_agree(lambda: xs.Normal(loc, scale).sample((0, 3), rng=1))
 
 
+def test_a_plan_replays_its_kernel_on_other_values_sizes_and_strides():
+    for rows, scale in ((4, 2), (5, 0.1), (7, 1e-50)):
+        logits = torch.linspace(-2, rows, 6 * rows).view(3, 2 * rows)[:, ::2].T
+
+        def step(logits=logits, scale=scale, rows=rows):
+            loc = logits[:, 0].clone().requires_grad_()
+            x = xs.LogNormal(loc, scale).sample(rng=rows)
+            d = xs.Categorical(logits=logits)
+            return torch.stack([x, *torch.autograd.grad(x.sum(), loc), d.sample(rng=rows)]).detach()
+
+        assert_agree(step)
+
+
 def test_several_blocks_and_long_offsets():
     assert layout.merge_axes((2**16, 2**16), ()).long
 

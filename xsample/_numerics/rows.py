@@ -20,10 +20,11 @@ def fold(
     return xp.loop(turn, state, thresholds.SHORT_ROW)
 
 
-def are_short(table: Array, size: int) -> bool:
+def are_short(table: Array, size: int, on_accelerator: bool) -> bool:
     """Whether so many elements should each go through their row. Only powers of two matter."""
     cells, entries = table.shape[-1], math.prod(table.shape)
-    most = max(2 * entries, thresholds.MOST_FOLDED_ENTRIES - 1).bit_length()
+    few = thresholds.GPU_MOST_FOLDED_ENTRIES if on_accelerator else thresholds.MOST_FOLDED_ENTRIES
+    most = max(2 * entries, few - 1).bit_length()
     return cells <= thresholds.SHORT_ROW and size.bit_length() + cells.bit_length() <= most
 
 

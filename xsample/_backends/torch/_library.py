@@ -17,7 +17,7 @@ from ..numpy import extremes_of
 from ..protocol import Backend, Library, Program, Replay
 from . import _accelerators, _autograd, _evaluate, _operations, _triton
 from ._accelerators import Number, is_accelerator, read_as, resident
-from ._deferred import DeferringBackend
+from ._deferred import Deferred, DeferringBackend
 from ._memory import TENSOR_MEMORY
 from ._operations import DTYPES, TorchOperations, is_concrete, is_exporting, on_host
 from ._user_derivatives import derivative
@@ -171,7 +171,8 @@ class _AcceleratorBackend(TorchBackend):
         return own and x.device == self.device and dtype in (x.dtype, read_as(x, self.dtype))
 
     def replay(self, formula: Formula, args: Sequence[Array], smooth: bool) -> Replay | None:
-        return _autograd.replay(self, formula, [getattr(x, "value", x) for x in args], smooth)
+        values = [x.value if type(x) is Deferred else x for x in args]
+        return _autograd.replay(self, formula, values, smooth)
 
     def kept(self, x: Array) -> Array:
         return resident(np.asarray(x), getattr(torch, x.dtype.name), self.device, lasting=True)

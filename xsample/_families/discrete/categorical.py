@@ -57,7 +57,7 @@ class Categorical(MassTable, built_in=True):
             return None  # a subclass's hooks may read any table
         table = self._table()
         narrow = (library := library_of(table)) is not None and library.typed_as(table) in _NARROW
-        short = size is not None and rows.are_short(table, size)
+        short = size is not None and rows.are_short(table, size, xp.is_accelerator)
         if purpose == "draw":
             return Route(_ShortDraws if short else _Draws, short, keeps_float32=narrow)
         if purpose in ("pdf", "logpdf"):
