@@ -8,7 +8,7 @@ import math as _math
 
 from ._array import Array as _Array
 from ._array import Namespace as _Namespace
-from ._call.pipeline import apply_function as _apply
+from ._call.function_calls import apply_function as _apply
 from ._probability import Probability as _Probability
 from .special import _normal
 

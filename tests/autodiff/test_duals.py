@@ -6,7 +6,7 @@ import pytest
 import torch
 
 from xsample._autodiff import implicit_root
-from xsample._call.pipeline import apply_function
+from xsample._call.function_calls import apply_function
 
 from ..targets import DIFFERENTIATING, to_numpy
 

@@ -13,7 +13,7 @@ import torch
 
 import xsample as xs
 from xsample._call import construction, flat, kept
-from xsample._call.pipeline import apply_function
+from xsample._call.function_calls import apply_function
 from xsample._fused import _cache, _compiler, _disk, _launch, _threads
 
 from ..targets import always_fused, always_in_blocks, never_fused

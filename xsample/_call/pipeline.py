@@ -1,12 +1,12 @@
 """The course of a call that works element by element. For `sample`:
 
 1. Its `Plan` is found, or made: the backend, the types, the checks, and whether it needs tables.
-2. `xp.run` runs `_apply`: at once on NumPy and torch, inside `jit` on JAX, and as one node of the
-   graph under `torch.compile`.
-3. `_apply` builds any tables that are not `kept`, with the backend's whole-array operations.
-4. `xp.elementwise` runs `_formula`: as a compiled loop on NumPy arrays and CPU tensors, in chunks
+2. `xp.run` runs `program.apply`: at once on NumPy and torch, inside `jit` on JAX, and as one node
+   of the graph under `torch.compile`.
+3. That builds any tables that are not `kept`, with the backend's whole-array operations.
+4. `xp.elementwise` runs its formula: as a compiled loop on NumPy arrays and CPU tensors, in chunks
    on Dask, and in the library's own operations elsewhere. It is one operation to autodiff.
-5. `_formula` makes each element's uniform from its index, and inverts it.
+5. The formula makes each element's uniform from its index, and inverts it.
 
 If step 3 has nothing to do, later calls go from the plan straight to the kernel of step 5.
 """
@@ -15,36 +15,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from .. import _fallback
 from .. import _thresholds as thresholds
-from .._array import (
-    Array,
-    Arrays,
-    Counter,
-    Formula,
-    Namespace,
-    Shape,
-    broadcast_shapes,
-    is_number,
-    shape_of,
-)
+from .._array import Array, Shape, broadcast_shapes, is_number, shape_of
 from .._backends import Backend, Program, compiling, kind_of, library_of, to_host
 from .._backends.inputs import as_input
 from .._backends.numpy import NUMPY
-from .._fallback import Path
 from .._random import design, uniform_source
 from .._random._source import Reader, Uniforms
-from . import kept, labels, plan, steps, validation
-from .flat import Flat, attach, flat_of
+from . import kept, labels, plan, program, steps, validation
+from .flat import Flat, flat_of
 from .methods import DENSITY, DRAW, LOGPDF_OF_DRAW, Method
 from .plan import Plan
+from .program import Call, Request
 from .traceability import is_built_in
-from .tree import Node, Structure, flatten, holds_functions, table_positions, unflatten
-from .validation import Pending
 from .weights import converted
 
 if TYPE_CHECKING:
@@ -52,32 +39,6 @@ if TYPE_CHECKING:
 
 # Makes the uniforms of a call, from its namespace and the arrays that the caller gave.
 Source: TypeAlias = Callable[..., tuple[Uniforms, list[Array]]]
-
-
-class Request(NamedTuple):
-    """What the caller asked for."""
-
-    method: Method | None  # None for an end of the support
-    form: str  # the method's, or the name of the end
-    dtype: str  # of the result, if that is a float
-    integer: str | None = None  # the type of the result, if it is not
-    inputs: int = 1  # how many arrays come after the distribution's
-    uniforms: Uniforms | None = None  # for draws: makes the probabilities from those arrays
-
-
-class Call(NamedTuple):
-    """All of a call but its arrays. It is hashable, so that compilers can key on it.
-
-    The arrays are the leaves of `structure`, then a mask if `masked`, then the request's inputs.
-    """
-
-    request: Request
-    structure: Structure
-    pending: Pending  # the checks of parameters that are still to be made
-    bare: bool  # whether it is one formula, with no whole-array work before it
-    tables: tuple[int, ...] = ()  # if so, the positions of its tables
-    masked: bool = False  # whether the checks were made, and left a mask of bad parameters
-    unprepared: bool = False  # whether the formula must prepare the distribution
 
 
 def sample(
@@ -212,10 +173,10 @@ class _Elementwise(Plan):
             call = Call(request, structure, pending, bare, own, False, self.unprepared)
             args = flat.leaves if tables else converted(xp, structure, flat.leaves, self.leaf_type)
             args = args + [_converted(xp, x, uniforms) for x in inputs]
-            function = _end if self.method is None else _apply
+            function = program.apply if self.method else program.end_of_support
             result = xp.run(Program(function, call, outline.pure, bare), shape, args)
             if bare and self.replays is not None:
-                self.note(key, _bare_formula(call, shape), flat.leaves + inputs, args)
+                self.note(key, program.bare_formula(call, shape), flat.leaves + inputs, args)
         result = self.xp.finish(result, shape, self.rounded)
         if self.integer and self.traits.may_overflow and not (self.xp.library.lazy or compiling()):
             probability = 0.5 if uniforms or not inputs else to_host(inputs[0])
@@ -226,20 +187,10 @@ class _Elementwise(Plan):
 class _Sample(_Elementwise):
     source: tuple[Uniforms, Reader] | None = None
 
-    def __init__(
-        self,
-        xp: Backend,
-        dtype: str,
-        d: Distribution,
-        flat: Flat,
-        shape: Shape,
-        kernels: bool,
-        design: str,
-        with_logpdf: bool,
-    ) -> None:
-        finer = xp.precision.bits == 32 and any(_is_own_double(xp, x) for x in flat.leaves)
-        super().__init__(xp, dtype, d, flat, shape, kernels, DRAW, "inside" if finer else "")
-        self.plain, self.design, self.with_logpdf = xp, design, with_logpdf
+    def __init__(self, xp: Backend, *settings: Any) -> None:
+        *call, self.design, self.with_logpdf = settings
+        super().__init__(xp, *call, method=DRAW, form="")  # type: ignore[misc]
+        self.plain = xp
 
     def serve(
         self, d: Distribution, flat: Flat, shape: Shape, arrays: Sequence[Array], rng: Any
@@ -294,82 +245,3 @@ def _signed_tail(probability: Array) -> Array:
     """What a double becomes on its way to float32, which would round it towards 1."""
     signed = np.where(probability > 0.5, -(1 - probability), np.abs(probability))
     return np.where((probability >= 0) & (probability <= 1), signed, math.nan)
-
-
-def _end(xp: Backend, call: Call, shape: Shape, args: Sequence[Array]) -> Array:
-    d, name = unflatten(call.structure, args), call.request.form
-    invalid, d = validation.invalid(xp, d, call.pending), d._prepared(xp)
-    value = xp.array(d._support(xp)[name == "high"])
-    # Times one, so that users are never handed the parameter itself.
-    return steps.result(xp, invalid, value * 1, call.request.integer)
-
-
-def _bare_formula(call: Call, shape: Shape) -> Formula:
-    return Formula(_formula, call, call.tables, call.request.uniforms and Counter(shape))
-
-
-def _apply(xp: Backend, call: Call, shape: Shape, args: Sequence[Array]) -> Array:
-    request = call.request
-    if request.integer:
-        args = [xp.stop_gradient(arg) for arg in args]
-    if call.bare:
-        return xp.elementwise(_bare_formula(call, shape), args)[0]
-    d = unflatten(call.structure, args)
-    invalid = validation.invalid(xp, d, call.pending)
-    tabulates = xp.tabulates_quantiles and request.method and request.method.inverts
-    quantiles = math.prod(shape) if tabulates else 0
-    structure, leaves = flatten(d._prepared(xp, quantiles))
-    call = Call(request, structure, None, True, table_positions(structure), invalid is not None)
-    formula = _bare_formula(call, shape)
-    args = [*leaves, *([invalid] if call.masked else []), *args[len(args) - request.inputs :]]
-    if not holds_functions(structure):
-        return xp.elementwise(formula, args)[0]
-    if not xp.framework_autodiff:
-        return xp.elementwise(formula._replace(pure=False), args)[0]
-    if not compiling():
-        _fallback.report(Path.AUTODIFF, "a user's function may close over tensors or tracers")
-    return _formula(xp, call, formula.counter, args)[0]
-
-
-def _formula(xp: Namespace, call: Call, counter: Any, args: Sequence[Array]) -> Arrays:
-    request, d = call.request, unflatten(call.structure, args)
-    assert request.method is not None
-    inputs = args[len(args) - request.inputs :]
-    invalid = args[-request.inputs - 1] if call.masked else validation.invalid(xp, d, call.pending)
-    d = d._prepared(xp) if call.unprepared else d
-    x = inputs[0] if request.uniforms is None else request.uniforms(xp, counter, inputs)
-    function = request.method.discrete if d.is_discrete else request.method.continuous
-    value = xp.array(function(xp, d, request.form, request.dtype, x))
-    return {0: steps.result(xp, invalid, value, request.integer)}
-
-
-def apply_function(function: Callable[..., Array], name: str, *values: Any) -> Array:
-    """A public call of the elementwise `function(xp, *values)`."""
-    inputs = [as_input(value, f"{name}: the argument") for value in values]
-    shape: Shape = ()
-    for x in inputs:
-        shape = broadcast_shapes(shape, shape_of(x))
-    return plan.call(_Function, _NOTHING, flat_of(_NOTHING), shape, inputs, (function,))
-
-
-class _Function(Plan):
-    def __init__(self, xp: Backend, dtype: str, *call: Any) -> None:
-        self.xp, self.dtype, self.function = xp, dtype, call[-1]
-
-    def serve(self, d: Any, flat: Flat, shape: Shape, arrays: Sequence[Array], rng: Any) -> Any:
-        xp = self.xp
-        if self.replays and (replay := self.replays.get(None)):
-            result = replay([*arrays], shape)[0]
-        else:
-            args = [xp.convert(x) for x in arrays]
-            result = xp.run(Program(_apply_function, self.function), shape, args)
-            self.note(None, Formula.of(self.function), [*arrays], args)
-        return xp.finish(result, shape, None if self.dtype == xp.precision.name else self.dtype)
-
-
-def _apply_function(xp: Backend, function: Any, shape: Shape, args: Sequence[Array]) -> Array:
-    return xp.elementwise(Formula.of(function), args)[0]
-
-
-# It has no parameters, and its outline holds the plans of functions.
-attach(_NOTHING := Node._assemble(), None)

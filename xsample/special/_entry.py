@@ -6,7 +6,7 @@ from typing import Any
 from .._array import Array
 from .._array.proxy import Proxy
 from .._call import labels
-from .._call.pipeline import apply_function
+from .._call.function_calls import apply_function
 
 
 def apply(function: Callable[..., Array], name: str, *values: Any) -> Array:
