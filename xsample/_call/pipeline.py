@@ -187,9 +187,10 @@ class _Elementwise(Plan):
 class _Sample(_Elementwise):
     source: tuple[Uniforms, Reader] | None = None
 
-    def __init__(self, xp: Backend, *settings: Any) -> None:
-        *call, self.design, self.with_logpdf = settings
-        super().__init__(xp, *call, method=DRAW, form="")  # type: ignore[misc]
+    def __init__(self, xp: Backend, dtype: str, d: Distribution, flat: Flat, *rest: Any) -> None:
+        shape, kernels, self.design, self.with_logpdf = rest
+        finer = xp.precision.bits == 32 and any(_is_own_double(xp, x) for x in flat.leaves)
+        super().__init__(xp, dtype, d, flat, shape, kernels, DRAW, "inside" if finer else "")
         self.plain = xp
 
     def serve(
